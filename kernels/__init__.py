@@ -1,0 +1,1 @@
+"""Array code that knows no finance. Internal: import it only as `mcsim.kernels`."""

@@ -1,0 +1,104 @@
+"""Counter-based draws: each is a function of (key, path, step) alone.
+
+Every factor has its own key. The 64-bit counter holds 45 bits of path index and 19 bits that number
+a pair of steps, because one hash yields two draws.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from mcsim.kernels.normals import normal_pair, uniform
+from mcsim.kernels.threefry import Words, threefry
+
+_PAIR_BITS = 19
+_START = 2**_PAIR_BITS - 1  # the pair reserved for draws made before the first step
+MAX_STEPS = 2 * _START
+MAX_PATHS = 2 ** (64 - _PAIR_BITS)
+
+
+class PathIndex(NamedTuple):
+    """The low and high 32 bits of path indices; JAX has no 64-bit integers by default."""
+
+    low: Any
+    high: Any
+
+    @classmethod
+    def of(cls, index: int | np.ndarray) -> "PathIndex":
+        wide = np.asarray(index, np.uint64)
+        return cls(wide.astype(np.uint32), (wide >> np.uint64(32)).astype(np.uint32))
+
+
+class Shocks(NamedTuple):
+    """Draws for one step, indexed by factor first."""
+
+    normals: Any
+    uniforms: Any
+
+
+class Noise(eqx.Module):
+    """Independent normals and uniforms, with one row of keys per factor."""
+
+    normal_keys: Any
+    uniform_keys: Any
+    dtype: str = eqx.field(static=True)
+    paired: bool = eqx.field(static=True, default=False)
+    """Whether paths 2k and 2k + 1 both get the draws of path k."""
+
+    def start(self, paths: PathIndex) -> Shocks:
+        """The draws made before the first step."""
+        return self.at(paths, jnp.int32(2 * _START))
+
+    def at(self, paths: PathIndex, index: Array) -> Shocks:
+        """The draws of one step. A loop over steps is faster with `tile` and `read`."""
+        return self.read(self.tile(paths, index >> 1, 1, staged=False), index & 1)
+
+    def tile(self, paths: PathIndex, first: Array, pairs: int, *, staged: bool) -> Shocks:
+        """Draws for `pairs` pairs of steps from pair `first`, as arrays (factor, pair, path).
+
+        A pair is packed into one complex number: on CPU, XLA computes each output array separately,
+        and would hash twice for two. `staged` cuts the hash into three shorter dependency chains,
+        which a CPU overlaps better.
+        """
+        pair = (first + jnp.arange(pairs, dtype=jnp.int32)).astype(jnp.uint32)[:, None]
+        counter = self.counter(paths, pair)
+        pause = partial(_materialise, never=first < 0) if staged else None
+
+        def words(keys: Array) -> Words:
+            key = keys[:, 0, None, None], keys[:, 1, None, None]
+            return threefry(key, counter, pause if len(keys) else None)
+
+        return Shocks(
+            lax.complex(*normal_pair(words(self.normal_keys), self.dtype)),
+            lax.complex(*(uniform(word, self.dtype) for word in words(self.uniform_keys))),
+        )
+
+    def counter(self, paths: PathIndex, pair: Array) -> Words:
+        low, high = paths
+        if self.paired:
+            low, high = (low >> 1) | (high << 31), high >> 1
+        return low, pair | (high << _PAIR_BITS)
+
+    @staticmethod
+    def read(tile: Shocks, offset: Array) -> Shocks:
+        """The draws of the step at `offset` in a tile, as arrays (factor, path)."""
+
+        def half(packed: Array) -> Array:
+            pair = lax.dynamic_index_in_dim(
+                packed, offset >> 1, 1, keepdims=False, allow_negative_indices=False
+            )
+            return jnp.where(offset & 1 == 0, pair.real, pair.imag)
+
+        return Shocks(*map(half, tile))
+
+
+def _materialise(words: Words, never: Array) -> Words:
+    """Pass `words` through a loop that never runs: the one barrier that CPU fusion respects."""
+    packed = lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in words))
+    _, packed = lax.while_loop(lambda s: s[0], lambda s: (~s[0], -s[1]), (never, packed))
+    x, y = (lax.bitcast_convert_type(part, jnp.uint32) for part in (packed.real, packed.imag))
+    return x, y

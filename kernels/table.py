@@ -1,0 +1,41 @@
+"""The one type through which a compiled step reads schedules and tables."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+
+class Table(eqx.Module):
+    """An array that is prepared on the host and indexed inside a step.
+
+    Indices beyond an end read that end, so a table of one entry is a constant schedule. The shape
+    is part of the compiled program: keep it independent of parameter values.
+
+    Example:
+        `Table(np.exp(-0.02 * setup.times))[move.index + 1]`
+    """
+
+    values: Any
+
+    def __getitem__(self, index: Any) -> Array:
+        """The entry at whole-number indices, one per axis."""
+        indices = index if isinstance(index, tuple) else (index,)
+        flat = jnp.int32(0)
+        for i, size in zip(indices, self.values.shape, strict=True):
+            flat = flat * size + jnp.clip(jnp.asarray(i, jnp.int32), 0, size - 1)
+        return self._take(flat)
+
+    def interpolate(self, *index: ArrayLike) -> Array:
+        """Like indexing, but linear between entries along the last axis."""
+        last = self.values.shape[-1] - 1
+        position = jnp.clip(index[-1], 0, last)
+        below = jnp.minimum(position.astype(jnp.int32), max(last - 1, 0))
+        left, right = self[*index[:-1], below], self[*index[:-1], below + 1]
+        return left + (position - below) * (right - left)
+
+    def _take(self, flat: Array) -> Array:
+        values = jnp.ravel(self.values)
+        return lax.dynamic_index_in_dim(values, flat, keepdims=False, allow_negative_indices=False)

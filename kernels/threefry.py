@@ -1,0 +1,37 @@
+"""Threefry-2x32 with 20 rounds, in plain uint32 operations that XLA can fuse and vectorise.
+
+Salmon, Moraes, Dror and Shaw (2011), "Parallel random numbers: as easy as 1, 2, 3".
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Words = tuple[Any, Any]
+"""Two uint32 arrays, of JAX or of NumPy."""
+
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_PARITY = np.uint32(0x1BD11BDA)
+
+
+def threefry(key: Words, counter: Words, pause: Callable[[Words], Words] | None = None) -> Words:
+    """Encrypt `counter`. `pause`, an identity, sees the words after rounds 8 and 16."""
+    keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
+    x, y = counter[0] + keys[0], counter[1] + keys[1]
+    for group in range(5):
+        for bits in _ROTATIONS[group % 2]:
+            x = x + y
+            y = ((y << np.uint32(bits)) | (y >> np.uint32(32 - bits))) ^ x
+        x = x + keys[(group + 1) % 3]
+        y = y + (keys[(group + 2) % 3] + np.uint32(group + 1))
+        if pause and group % 2:
+            x, y = pause((x, y))
+    return x, y
+
+
+def derive_keys(seed: int, stream: int, count: int) -> np.ndarray:
+    """Independent keys for the first `count` draws of a stream, as an array (count, 2)."""
+    high, low = (np.full(count, word, np.uint32) for word in divmod(seed, 2**32))
+    counter = np.full(count, stream, np.uint32), np.arange(count, dtype=np.uint32)
+    return np.stack(threefry((high, low), counter), axis=1)
