@@ -1,0 +1,29 @@
+"""The `mcsim` command. Each command has a module, which imports JAX only when it runs."""
+
+import sys
+
+import typer
+
+from mcsim.cli import examples, run
+from mcsim.errors import InputError
+
+app = typer.Typer(
+    help="Monte Carlo for pension, endowment and retirement strategies.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run.run)
+app.command()(examples.examples)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="mcsim")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,99 @@
+"""Options and behaviour that the commands share."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mcsim.errors import InputError
+from mcsim.io.export import as_json, check_destination, save
+
+if TYPE_CHECKING:
+    from mcsim.engine.scenario import Scenario
+
+Source = Annotated[
+    str,
+    typer.Argument(metavar="SCENARIO", help="A TOML file, a saved result or an example's name."),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a key, as in run.paths=1e7. Repeatable."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also save to a .json or .csv file.")
+]
+
+_QUIET_SECONDS = 1.0
+
+
+def open_scenario(
+    source: str, assignments: list[str] | None, out: Path | None = None
+) -> "Scenario":
+    """Get ready to run: check where the result will go, and read the scenario."""
+    if out:
+        check_destination(out)
+    from mcsim.io.load import load_scenario
+
+    use_compile_cache()
+    return load_scenario(source, assignments or ())
+
+
+def use_compile_cache() -> None:
+    """Keep compiled code between commands. Only the command line changes JAX's settings."""
+    import jax
+    import platformdirs
+
+    folder = os.environ.get("MCSIM_CACHE_DIR", platformdirs.user_cache_dir("mcsim"))
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def show(result: Any, json: bool, out: Path | None = None) -> None:
+    """Print a result, with its warnings on stderr, and save it."""
+    failure = None
+    try:
+        if out:
+            save(result, out)
+    except InputError as error:
+        failure = error  # the result is still printed, so the work is not lost
+    sys.stdout.write(as_json(result.to_dict()) if json else result.text(warnings=False) + "\n")
+    sys.stdout.flush()
+    for warning in getattr(result, "warnings", ()):
+        print(f"Warning: {warning}", file=sys.stderr)
+    if failure:
+        raise failure
+
+
+@contextmanager
+def progress_bar(unit: str = "paths") -> Iterator[Callable[[int, int], None]]:
+    """A callback of (done, total) that shows a bar on a terminal once a second has passed."""
+    start, bar = None, None
+    with ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            nonlocal start, bar
+            start = start or time.monotonic()
+            if bar is None and time.monotonic() - start > _QUIET_SECONDS and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                bar.add_task("", total=total)
+            if bar is not None:
+                label = f"{done:,} of {total:,} {unit}"
+                bar.update(bar.task_ids[0], completed=done, total=total, description=label)
+
+        yield update

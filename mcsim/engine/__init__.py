@@ -1,0 +1,1 @@
+"""Runs a strategy in a market over many paths. It names no strategy."""

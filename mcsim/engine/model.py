@@ -1,0 +1,168 @@
+"""A strategy and a market, joined into the program of one path."""
+
+import dataclasses
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.engine.diagnose import check_numbers, check_state, explained
+from mcsim.engine.scenario import Scenario
+from mcsim.errors import InputError, suggest
+from mcsim.estimators.summary import Values
+from mcsim.kernels.noise import Noise, PathIndex, Shocks
+from mcsim.kernels.threefry import derive_keys
+from mcsim.market import Market
+from mcsim.move import Clock, Move
+from mcsim.setup import Draws, Setup
+from mcsim.strategy import Strategy
+
+
+class State(NamedTuple):
+    strategy: Any
+    market: Any
+    price_level: Any
+
+
+class Model(eqx.Module):
+    """The `Program` that the block loops run. Its numbers are arguments of the compiled code."""
+
+    strategy: Strategy
+    market: Market
+    setup: Setup
+    draws: tuple[Draws, Draws] = eqx.field(static=True)
+    """The market's and the strategy's."""
+    real: bool = eqx.field(static=True)
+    outputs: tuple[str, ...] | None = eqx.field(static=True)
+    controls: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @classmethod
+    def prepare(cls, scenario: Scenario) -> "Model":
+        setup, run = scenario.setup, scenario.run
+        with explained(scenario.market, "market"):
+            market = scenario.market.prepared(setup)
+            market_draws = market.draws()
+        with explained(scenario.strategy, "strategy"):
+            strategy = scenario.strategy.prepared(setup)
+            draws = market_draws, strategy.draws()
+        return cls(strategy, market, setup, draws, run.terms == "real", run.outputs)
+
+    @property
+    def factors(self) -> int:
+        return sum(map(sum, self.draws))
+
+    def noise(self, seed: int, purpose: int = 0) -> Noise:
+        """The market's draws come first and have their own keys, so every strategy shares them."""
+        market, own = self.draws
+
+        def keys(kind: int) -> np.ndarray:
+            stream = 4 * purpose + 2 * kind
+            both = derive_keys(seed, stream, market[kind]), derive_keys(seed, stream + 1, own[kind])
+            return np.concatenate(both)
+
+        return Noise(keys(0), keys(1), self.setup.dtype)
+
+    def init(self, path: PathIndex, shocks: Shocks) -> State:
+        outer, own = (
+            dataclasses.replace(self.setup, path=path.low, **draws._asdict())
+            for draws in self._split(shocks)
+        )
+        with explained(self.market, "market"):
+            market = self._typed(self.market.init(outer))
+        with explained(self.strategy, "strategy"):
+            state = State(self._typed(self.strategy.init(own)), market, self._typed(1.0))
+        # An entry that starts as 0 or False takes the type that a step gives it.
+        while True:
+            later = jax.eval_shape(lambda s: self._move(s, jnp.int32(0), shocks), state)
+            settled = jax.tree.map(lambda a, b: a.astype(jnp.result_type(a, b)), state, later)
+            if all(
+                a.dtype == b.dtype
+                for a, b in zip(*map(jax.tree.leaves, (state, settled)), strict=True)
+            ):
+                return state
+            state = settled
+
+    def step(self, state: State, index: Array, shocks: Shocks) -> State:
+        later = self._move(state, index, shocks)
+        later = jax.tree.map(lambda old, new: new.astype(old.dtype), state, later)
+        stopped = self.stopped(state)
+        if stopped is None:
+            return later
+        return jax.tree.map(lambda a, b: a if a is b else jnp.where(stopped, a, b), state, later)
+
+    def stopped(self, state: State) -> Array | None:
+        with explained(self.strategy, "strategy"):
+            stopped = self.strategy.stopped(_copy(state.strategy))
+            return None if stopped is None else jnp.asarray(stopped, bool).reshape(())
+
+    def values(self, state: State) -> Values:
+        """The requested outputs and the chosen controls."""
+        outputs = self._read(self.strategy.outputs, state)
+        if not outputs:
+            raise InputError("strategy", "outputs() returns no output. Return at least one.")
+        controls = self._read(self.strategy.controls, state, deflate=False) if self.controls else {}
+        return Values(
+            _select(outputs, self.outputs or tuple(outputs), "run.outputs", "output"),
+            _select(controls, self.controls, "strategy.control_means", "control"),
+        )
+
+    def tracked(self, state: State) -> dict[str, Array]:
+        return self._read(self.strategy.track, state)
+
+    def _move(self, state: State, index: Array, shocks: Shocks) -> State:
+        setup, (outer, own) = self.setup, self._split(shocks)
+        time = index.astype(setup.dtype) / setup.steps_per_year
+        clock = Clock(index=index, time=time, dt=setup.dt, horizon=setup.years)
+        with explained(self.market, "market"):
+            market, returns = self.market.step(_copy(state.market), clock, *outer)
+            check_state(self.market, state.market, market)
+        continuous = setup.rebalance == "continuous"
+        move = Move(**vars(clock), **own._asdict(), _returns=returns, _continuous=continuous)
+        with explained(self.strategy, "strategy"):
+            strategy = self.strategy.step(_copy(state.strategy), move)
+            check_state(self.strategy, state.strategy, strategy)
+            return self._typed(State(strategy, market, returns.price_level))
+
+    def _split(self, shocks: Shocks) -> tuple[Shocks, Shocks]:
+        counts = list(zip(shocks, self.draws[0], strict=True))
+        return Shocks(*(z[:n] for z, n in counts)), Shocks(*(z[n:] for z, n in counts))
+
+    def _read(self, method: Callable[[Any], Any], state: State, deflate: bool = True) -> Any:
+        with explained(self.strategy, "strategy"):
+            values = method(_copy(state.strategy))
+            check_numbers(self.strategy, method.__name__, values)
+        numbers = OrderedDict()  # unlike a dict, it keeps its order through JAX
+        for name, value in values.items():
+            value = jnp.asarray(value)
+            if deflate and self.real and name in self.strategy.monetary:
+                value = value / state.price_level
+            numbers[name] = value if value.dtype == bool else value.astype(self.setup.dtype)
+        return numbers
+
+    def _typed(self, tree: Any) -> Any:
+        """Arrays with definite types, and floats in the run's precision."""
+
+        def typed(leaf: Any) -> Array:
+            array = jnp.asarray(leaf)
+            real = jnp.issubdtype(array.dtype, jnp.floating)
+            dtype = jnp.dtype(self.setup.dtype) if real else array.dtype
+            return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
+
+        return jax.tree.map(typed, tree)
+
+
+def _copy(tree: Any) -> Any:
+    """Fresh containers, so that a method may change the state in place."""
+    return jax.tree.map(lambda leaf: leaf, tree)
+
+
+def _select(values: Any, names: tuple[str, ...], field: str, kind: str) -> Any:
+    for name in names:
+        if name not in values:
+            raise InputError(field, f"the strategy has no {kind} {name!r}. {suggest(name, values)}")
+    return OrderedDict((name, values[name]) for name in names)

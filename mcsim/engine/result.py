@@ -1,0 +1,147 @@
+"""The result of a run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mcsim.engine.scenario import check_format
+from mcsim.errors import suggest
+from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.fan import Fan
+from mcsim.estimators.output import Output, stored
+from mcsim.tables import Printable, Rows, data_frame, strict
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Printable):
+    """Estimates with their error bars. `result["ruin"]` is the summary of that output."""
+
+    scenario: dict[str, Any]
+    """The tables that reproduce the run, with every default filled in."""
+    run: dict[str, Any]
+    """How it went: `paths`, `partial`, `seconds`, `compile_seconds`, `device` and `versions`."""
+    outputs: dict[str, Output]
+    derived: dict[str, Estimate]
+    """Functions of the outputs' means, such as a certainty equivalent."""
+    analytic: dict[str, float]
+    """The strategy's closed forms, where their assumptions hold."""
+    tracked: dict[str, Fan]
+    warnings: list[str]
+
+    def __getitem__(self, name: str) -> Output:
+        if name not in self.outputs:
+            raise KeyError(f"no output {name!r}. {suggest(name, self.outputs)}")
+        return self.outputs[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.outputs
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stored form, which is strict JSON: None stands for a number that is not finite."""
+        return strict(
+            {
+                "format": FORMAT,
+                "scenario": self.scenario,
+                "run": self.run,
+                "outputs": {name: output.to_dict() for name, output in self.outputs.items()},
+                "derived": {name: value.to_dict() for name, value in self.derived.items()},
+                "analytic": self.analytic,
+                "tracked": {name: fan.to_dict() for name, fan in self.tracked.items()},
+                "warnings": self.warnings,
+            }
+        )
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Result":
+        check_format(table["format"], FORMAT)
+        return cls(
+            scenario=table["scenario"],
+            run=table["run"],
+            outputs={name: Output.from_dict(entry) for name, entry in table["outputs"].items()},
+            derived={name: stored(**entry) for name, entry in table["derived"].items()},
+            analytic={k: math.nan if v is None else v for k, v in table["analytic"].items()},
+            tracked={name: Fan.from_dict(entry) for name, entry in table["tracked"].items()},
+            warnings=table["warnings"],
+        )
+
+    def records(self) -> list[dict[str, Any]]:
+        """One flat row for each output."""
+
+        def record(name: str, output: Output) -> dict[str, Any]:
+            row = {"output": name, "mean": output.mean, "stderr": output.stderr}
+            row |= {"ci_low": output.ci[0], "ci_high": output.ci[1]}
+            row |= {"variance_reduction": output.variance_reduction}
+            others = {"std": output.std}
+            others |= {f"quantile_{p}": value for p, value in output.quantiles.items()}
+            others |= {f"shortfall_{p}": value for p, value in output.expected_shortfalls.items()}
+            for label, value in others.items():
+                row |= {label: float(value), f"{label}_stderr": value.stderr}
+            return row | {"paths": self.run["paths"], "partial": self.run["partial"]}
+
+        return [record(name, output) for name, output in self.outputs.items()]
+
+    def to_pandas(self) -> Any:
+        """The `records`, as a data frame indexed by output."""
+        return data_frame(self.records()).set_index("output")
+
+    def sections(self) -> list[str | Rows]:
+        derived = [[name, str(value)] for name, value in self.derived.items()]
+        analytic = [[name, f"{value:,.8g}"] for name, value in self.analytic.items()]
+        tables = [
+            self._means(),
+            self._distributions(),
+            [["derived", "value"], *derived],
+            [["closed form", "value"], *analytic],
+        ]
+        seconds = "{seconds:.2f} s on {device}, {compile_seconds:.2f} s compiling".format(
+            **self.run
+        )
+        return [
+            self._title(),
+            *(table for table in tables if len(table) > 1),
+            f"± is one standard error. {seconds}.",
+        ]
+
+    def _title(self) -> str:
+        strategy, market, run = (self.scenario[key] for key in ("strategy", "market", "run"))
+        paths = f"{self.run['paths']:,}"
+        if self.run["partial"]:
+            paths = f"PARTIAL, {paths} of {run['paths']:,}"
+        return (
+            f"{strategy['type']} in {market['type']}, {run['measure']}"
+            f"{', in real terms' * (run['terms'] == 'real')}\n"
+            f"{paths} paths of {run['years']:g} years, {run['steps_per_year']:g} steps a year"
+        )
+
+    def _means(self) -> Rows:
+        reduced = any(output.variance_reduction != 1 for output in self.outputs.values())
+        rows = [["output", "mean", "95% interval", *["variance reduction"] * reduced]]
+        for name, output in self.outputs.items():
+            _, low, high = output.estimate.digits(*output.ci)
+            factor = output.variance_reduction
+            gain = "n/a" if output.nonfinite else f"{factor:,.{int(factor < 100)}f}×"
+            rows.append([name, str(output.estimate), f"{low} to {high}", *[gain] * reduced])
+        return rows
+
+    def _distributions(self) -> Rows:
+        columns = {
+            name: {"std deviation": output.std}
+            | {f"{100 * p:g}% quantile": value for p, value in output.quantiles.items()}
+            | {f"mean of lowest {100 * p:g}%": v for p, v in output.expected_shortfalls.items()}
+            for name, output in self.outputs.items()
+            if not output.probability and not output.nonfinite
+        }
+        labels = next(iter(columns.values()), {})
+        rows = [[label, *(str(column[label]) for column in columns.values())] for label in labels]
+        return [["distribution", *columns], *rows]
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `result` holds the paths finished so far, marked as partial."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(f"stopped after {result.run['paths']:,} paths; see .result")
+        self.result = result

@@ -1,0 +1,119 @@
+"""A strategy, a market and the settings of a run: all that a result depends on."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from mcsim.errors import InputError, within
+from mcsim.fields import Positive, Range
+from mcsim.market import Market
+from mcsim.markets.black_scholes import BlackScholes
+from mcsim.setup import Setup
+from mcsim.spec import Spec
+from mcsim.strategy import Strategy
+
+FORMAT = 1
+MAX_STEPS = 1_000_000
+MAX_PATHS = 10**13
+DEFAULT_PATHS = 100_000
+LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+class Run(Spec):
+    """The `[run]` table of a scenario, which is also the keyword arguments of `simulate`."""
+
+    years: Annotated[float, Range(0, 10_000, strict=True)]
+    steps_per_year: Positive = 12.0
+    paths: Annotated[int, Range(2, MAX_PATHS)] | None = None
+    seed: Annotated[int, Range(0, 2**63 - 1)] = 0
+    measure: Literal["real-world", "risk-neutral"] = "real-world"
+    rebalance: Literal["continuous", "step"] = "continuous"
+    terms: Literal["nominal", "real"] = "nominal"
+    assume: BlackScholes | None = None
+    dtype: Literal["float32", "float64"] = "float32"
+    outputs: tuple[str, ...] | None = None
+    quantiles: tuple[Annotated[float, Range(0, 1, strict=True, fraction=True)], ...] = LEVELS
+    tracked_paths: Annotated[int, Range(0, 2**20)] = 2**15
+    controls: bool = True
+    threads: Annotated[int, Range(1, 1024)] | None = None
+    block_size: Annotated[int, Range(16, 2**24)] | None = None
+
+    def check(self) -> None:
+        exact = self.years * self.steps_per_year
+        if exact > MAX_STEPS:
+            problem = f"{exact:,.0f} steps are over the limit of {MAX_STEPS:,}. Take fewer."
+            raise InputError("steps_per_year", problem)
+        if self.steps < 1 or not math.isclose(exact, self.steps, rel_tol=1e-9):
+            nearest = max(self.steps, 1) / self.steps_per_year
+            raise InputError(
+                "years",
+                f"{self.years:g} years at {self.steps_per_year:g} steps a year is not a whole "
+                f"number of steps. Use years = {nearest:.12g}, or change steps_per_year.",
+            )
+        if self.block_size and self.block_size.bit_count() != 1:
+            nearest = 2 ** round(math.log2(self.block_size))
+            raise InputError("block_size", f"this must be a power of two, such as {nearest}.")
+        if self.outputs == ():
+            raise InputError("outputs", "this is empty. Name an output, or leave the key out.")
+
+    @property
+    def steps(self) -> int:
+        return round(self.years * self.steps_per_year)
+
+
+class Scenario(Spec):
+    """What a scenario file holds. `simulate(scenario)` runs it."""
+
+    market: Market
+    strategy: Strategy
+    run: Run
+
+    @classmethod
+    def of(cls, strategy: Any, market: Any, settings: Mapping[str, Any]) -> "Scenario":
+        """From the arguments of `simulate`, whose first may already be a scenario."""
+        if not isinstance(strategy, Scenario):
+            return cls(strategy=strategy, market=market, run=settings)  # type: ignore[arg-type]
+        with within("run"):
+            run = strategy.run.replace(settings)
+        return cls(strategy=strategy.strategy, market=market or strategy.market, run=run)
+
+    def check(self) -> None:
+        assumed, assets = self.run.assume, self.market.asset_count
+        if assumed is not None and assumed.asset_count != assets:
+            problem = (
+                f"this has {assumed.asset_count} assets, and the market {assets}. Make them agree."
+            )
+            raise InputError("run.assume", problem)
+
+    @property
+    def setup(self) -> Setup:
+        run = self.run
+        actual = self.market if isinstance(self.market, BlackScholes) else None
+        assumed = run.assume or actual
+        return Setup(
+            years=run.years,
+            steps=run.steps,
+            steps_per_year=run.steps_per_year,
+            assets=self.market.asset_count,
+            measure=run.measure,
+            rebalance=run.rebalance,
+            dtype=run.dtype,
+            exact=bool(actual and assumed and actual.same_returns(assumed)),
+            assumed=assumed,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **super().to_dict()}
+
+    @classmethod
+    def from_value(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            value = dict(value)
+            check_format(value.pop("format", FORMAT), FORMAT)
+        return super().from_value(value)
+
+
+def check_format(found: Any, newest: int) -> None:
+    if found not in range(1, newest + 1):
+        problem = f"{found!r} is not a format that this mcsim reads (the newest is {newest})."
+        raise InputError("format", f"{problem} Upgrade mcsim.")

@@ -1,0 +1,106 @@
+"""Tracked quantities through time: whole paths, and the fans of many."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from mcsim.engine.compiled import Compiled
+from mcsim.engine.model import Model
+from mcsim.engine.scenario import MAX_PATHS, Run, Scenario
+from mcsim.errors import InputError, within
+from mcsim.estimators.fan import Fan
+from mcsim.fields import Range, convert
+from mcsim.kernels import loop
+from mcsim.kernels.loop import Tiling
+from mcsim.kernels.noise import Noise, PathIndex
+from mcsim.market import Market
+from mcsim.strategy import Strategy
+
+MAX_POINTS = 500_000_000
+_FAN_INTERVALS = 64
+
+
+def paths(
+    strategy: Strategy | Scenario,
+    market: Market | None = None,
+    *,
+    paths: int | Sequence[int] = 10,
+    **settings: Any,
+) -> dict[str, np.ndarray]:
+    """Whole trajectories of chosen paths: the same paths that `simulate` summarises.
+
+    Args:
+        strategy: A strategy, or a scenario.
+        market: The market, unless a scenario is given.
+        paths: How many, counting from path 0, or a list of path indices.
+        **settings: As for `simulate`.
+
+    Returns:
+        `"time"`, the dates from 0 to the horizon, and for each quantity that the strategy tracks an
+        array (path, date).
+    """
+    scenario = Scenario.of(strategy, market, settings)
+    run, model = scenario.run, Model.prepare(scenario)
+    indices = chosen_paths(paths, model, MAX_POINTS // (run.steps + 1))
+    block = min(1024, max(16, 1 << (len(indices) - 1).bit_length()))
+    record = _Recorder(model, run, block, run.steps + 1)(indices, 1, run.steps + 1)
+    return {"time": model.setup.times, **{name: rows.T for name, rows in record.items()}}
+
+
+def chosen_paths(chosen: Any, model: Model, most: int) -> np.ndarray:
+    """The indices that a user means by a count or a list of paths."""
+    last = (model.market.fixed_paths(model.setup) or MAX_PATHS) - 1
+    with within("paths"):
+        if np.ndim(chosen) == 0:
+            return np.arange(convert(Annotated[int, Range(1, min(most, last + 1))], chosen))
+        if not 0 < len(chosen) <= most:
+            raise InputError("", f"give from 1 to {most:,} path indices.")
+        return np.array(convert(tuple[Annotated[int, Range(0, last)], ...], chosen))
+
+
+def fans(model: Model, run: Run, count: int, block: int) -> tuple[dict[str, Fan], float]:
+    """The tracked quantities of the first `count` paths, and the seconds spent compiling."""
+    if count == 0:
+        return {}, 0.0
+    stride = math.ceil(run.steps / _FAN_INTERVALS)
+    if run.years >= 16 and run.steps_per_year.is_integer():
+        stride = math.ceil(stride / run.steps_per_year) * int(run.steps_per_year)  # whole years
+    times = np.append(np.arange(0, run.steps, stride), run.steps) / run.steps_per_year
+    recorder = _Recorder(model, run, min(block, 2**15), _FAN_INTERVALS + 1)
+    record = recorder(np.arange(count), stride, len(times))
+    result = {name: Fan.of(rows, times, run.quantiles) for name, rows in record.items()}
+    return result, recorder.kernel.compile_seconds
+
+
+class _Recorder:
+    def __init__(self, model: Model, run: Run, block: int, rows: int) -> None:
+        device, self._block = jax.local_devices()[0], block
+        tiling = Tiling.choose(device.platform, model.factors, block)
+        tree = model, model.noise(run.seed)
+        self.kernel = Compiled(_record, tree, run.dtype, device, tiling=tiling, rows=rows)
+
+    def __call__(self, indices: np.ndarray, stride: int, dates: int) -> dict[str, np.ndarray]:
+        """Arrays (date, path)."""
+        record: dict[str, np.ndarray] = {}
+        for start in range(0, len(indices), self._block):
+            chosen = indices[start : start + self._block]
+            part = self.kernel(PathIndex.of(np.resize(chosen, self._block)), np.int32(stride))
+            for name, rows in part.items():
+                if name not in record:
+                    record[name] = np.empty((dates, len(indices)), rows.dtype)
+                record[name][:, start : start + len(chosen)] = rows[:dates, : len(chosen)]
+        return record
+
+
+def _record(
+    tree: tuple[Model, Noise], paths: PathIndex, stride: Array, *, tiling: Tiling, rows: int
+) -> OrderedDict[str, Array]:
+    model, noise = tree
+    return loop.recorded(
+        model, model.tracked, noise, paths, model.setup.steps, tiling, stride, rows
+    )

@@ -1,0 +1,44 @@
+"""How paths were sampled, which decides how their error bars are found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsim.estimators.estimate import Z95
+
+REPLICATES = 32
+"""Sample s belongs to replicate s mod 32. Replicates are independent under every sampler."""
+_T95 = 2.039513446396408  # Student's t with 31 degrees of freedom
+
+
+@dataclass(frozen=True)
+class Design:
+    group: int = 1
+    """The consecutive paths that make one sample: 2 for an antithetic pair."""
+    scrambled: bool = False
+    """Whether the samples within a replicate depend on each other."""
+    weighted: bool = False
+    rounding: float = 0.0
+    """A bound on the relative rounding error of a path."""
+
+    @property
+    def plain(self) -> bool:
+        """Whether paths are independent and of equal weight."""
+        return self.group == 1 and not self.scrambled and not self.weighted
+
+    def replicate(self, paths: int) -> np.ndarray:
+        """The replicate of each of the first `paths` of a batch."""
+        return np.arange(paths) // self.group % REPLICATES
+
+
+def critical(from_replicates: bool) -> float:
+    """The multiple of a standard error that makes a 95% interval."""
+    return _T95 if from_replicates else Z95
+
+
+def replicate_covariance(totals: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The covariance of sum(totals) / sum(sizes), from the spread over replicates (first axis)."""
+    columns = totals.reshape(len(sizes), -1)
+    residuals = columns - np.outer(sizes, columns.sum(0) / sizes.sum())
+    used = np.count_nonzero(sizes)
+    return residuals.T @ residuals * used / max(used - 1, 1) / sizes.sum() ** 2

@@ -1,0 +1,61 @@
+"""A number with its error bar."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+Z95 = 1.959963984540054
+
+
+class Estimate(float):
+    """A float that also has a standard error, `stderr`, and a 95% interval, `ci`."""
+
+    stderr: float
+    ci: tuple[float, float]
+
+    def __new__(cls, value: float, stderr: float, ci: Sequence[float]) -> Self:
+        estimate = super().__new__(cls, value)
+        estimate.stderr, estimate.ci = float(stderr), (float(ci[0]), float(ci[1]))
+        return estimate
+
+    @classmethod
+    def around(cls, value: float, stderr: float, floor: float = 0, critical: float = Z95) -> Self:
+        """With a symmetric interval. `floor` bounds the error that more paths would not remove."""
+        half = math.hypot(critical * stderr, floor)
+        return cls(value, stderr, (value - half, value + half))
+
+    @classmethod
+    def missing(cls) -> Self:
+        return cls(math.nan, math.nan, (math.nan, math.nan))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"mean": float(self), "stderr": self.stderr, "ci": list(self.ci)}
+
+    def digits(self, *others: float) -> list[str]:
+        """The value, and any `others`, written to the two leading digits of the error."""
+        error = max(self.stderr, (self.ci[1] - self.ci[0]) / (2 * Z95))
+        return [_write(number, error, float(self)) for number in (float(self), *others)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (float(self), self.stderr, self.ci)
+
+    def __str__(self) -> str:
+        if not math.isfinite(self):
+            return "n/a"
+        if self.stderr == 0:
+            return self.digits()[0]
+        value, stderr = self.digits(self.stderr)
+        return f"{value} ± {stderr}"
+
+    __repr__ = __str__
+
+
+def _write(number: float, error: float, value: float) -> str:
+    if not math.isfinite(number):
+        return "n/a" if math.isnan(number) else f"{number}"
+    if number == 0 or not 0 < error < math.inf:
+        return f"{number:,.7g}"
+    decimals = 1 - math.floor(math.log10(error))
+    if 1e-5 <= max(abs(value), error) < 1e13:
+        return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"
+    return f"{number:.{max(0, math.floor(math.log10(abs(number))) + decimals)}e}"

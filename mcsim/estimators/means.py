@@ -1,0 +1,78 @@
+"""Means and their covariance, sharpened by control variates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.estimators.design import REPLICATES, Design, replicate_covariance
+
+_COLLINEAR = 1e-10  # far above float32's squared rounding, so near copies count as copies
+
+
+def gram(columns: list[np.ndarray], weights: np.ndarray | None, design: Design) -> np.ndarray:
+    """Per replicate, the sums of products of a sample's entries: first 1, then the columns."""
+    samples = len(columns[0]) // design.group
+    whole, left = divmod(samples, REPLICATES)
+    table = np.empty((len(columns) + 1, REPLICATES, whole + bool(left)))
+    for target, column in zip(table, [None, *columns], strict=True):
+        if column is None:
+            column = np.broadcast_to(1.0, samples)
+        else:
+            column = column if weights is None else column * weights
+            column = column if design.group == 1 else (column[::2] + column[1::2]) / 2
+        target[:, :whole] = column[: whole * REPLICATES].reshape(whole, REPLICATES).T
+        if left:
+            target[:, whole] = np.pad(column[whole * REPLICATES :], (0, REPLICATES - left))
+    rows = table.transpose(1, 0, 2)
+    return rows @ rows.transpose(0, 2, 1)
+
+
+class Means(NamedTuple):
+    values: np.ndarray
+    covariance: np.ndarray
+    coefficients: np.ndarray
+    """(control, output), averaged over the replicates."""
+
+
+def estimate(
+    grams: np.ndarray, controlled: np.ndarray, usable: np.ndarray, design: Design
+) -> Means:
+    """The outputs' means, from Gram matrices over 1, the outputs, and controls of mean zero.
+
+    Each replicate is corrected with coefficients that were fitted on all the others, so the fit
+    causes no bias. `controlled` marks the outputs to correct, and `usable` the controls to use.
+    """
+    count = len(controlled)
+    outputs, controls = 1 + np.arange(count), 1 + count + np.flatnonzero(usable)
+    sizes = grams[:, 0, 0]
+    mix = np.zeros((REPLICATES, grams.shape[1], count))  # from a sample to its residuals
+    mix[:, outputs, np.arange(count)] = 1
+    if len(controls) and controlled.any():
+        mix[:, controls] = -_regress(grams.sum(0) - grams, controls, outputs) * controlled
+
+    totals = np.einsum("rm,rmk->rk", grams[:, 0], mix)
+    size = sizes.sum()
+    means = totals.sum(0) / size
+    if design.scrambled:
+        covariance = replicate_covariance(totals, sizes)
+    else:
+        products = (mix.transpose(0, 2, 1) @ grams @ mix).sum(0)
+        covariance = (products / size - np.outer(means, means)) / max(size - 1, 1)
+    return Means(means, covariance, -mix[:, 1 + count :].mean(0))
+
+
+def central(grams: np.ndarray) -> np.ndarray:
+    """The covariance matrices of samples, from their Gram matrices."""
+    size = grams[..., :1, :1]
+    means = grams[..., :1, :] / size
+    return grams / size - means * means.swapaxes(-1, -2)
+
+
+def _regress(grams: np.ndarray, controls: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+    covariance = central(grams)[:, controls]
+    among, towards = covariance[:, :, controls], covariance[:, :, outputs]
+    variance = np.einsum("rii->ri", among)
+    varies = variance > _COLLINEAR * np.einsum("rii->ri", grams)[:, controls] / grams[:, :1, 0]
+    unit = (varies / np.sqrt(np.where(varies, variance, 1)))[:, :, None]
+    correlation = unit * among * unit.swapaxes(1, 2)
+    return unit * (np.linalg.pinv(correlation, _COLLINEAR, hermitian=True) @ (unit * towards))

@@ -1,0 +1,119 @@
+"""Everything that is known of one output."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from mcsim.errors import InputError
+from mcsim.estimators.distribution import Distribution
+from mcsim.estimators.estimate import Estimate
+from mcsim.fields import Range, convert
+
+
+@dataclass(frozen=True)
+class Output:
+    """The summary of one output over all paths. If any is not finite, the figures are NaN."""
+
+    mean: float
+    stderr: float
+    """The sampling error of the mean."""
+    ci: tuple[float, float]
+    """Its 95% interval, which allows for `rounding` too."""
+    rounding: float
+    """A bound on the error in the mean that comes from the precision of the paths."""
+    variance_reduction: float
+    """How many times more paths plain sampling would need for as short an interval."""
+    std: Estimate
+    quantiles: Mapping[float, Estimate]
+    expected_shortfalls: Mapping[float, Estimate]
+    """At the levels of `quantiles` that are below one half."""
+    probability: bool
+    """Whether the output is true or false on each path."""
+    nonfinite: int
+    _distribution: Distribution | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The mean together with its error bar."""
+        return Estimate(self.mean, self.stderr, self.ci)
+
+    def quantile(self, level: float) -> Estimate:
+        """The value that a share `level` of the paths do not exceed."""
+        return self._read(level, self.quantiles, lambda d: d.quantile(level))
+
+    def expected_shortfall(
+        self, level: float, tail: Literal["lower", "upper"] = "lower"
+    ) -> Estimate:
+        """The mean of the lowest share `level` of the paths, or of the highest."""
+        if convert(Literal["lower", "upper"], tail) == "lower":
+            return self._read(
+                level, self.expected_shortfalls, lambda d: d.expected_shortfall(level)
+            )
+        low = self._read(level, {}, lambda d: d.mirrored().expected_shortfall(level))
+        return Estimate(-low, low.stderr, (-low.ci[1], -low.ci[0]))
+
+    def _read(
+        self,
+        level: float,
+        stored: Mapping[float, Estimate],
+        compute: Callable[[Distribution], Estimate],
+    ) -> Estimate:
+        Range(0, 1, strict=True, fraction=True)(convert(float, level))
+        if level in stored:
+            return stored[level]
+        if self.nonfinite:
+            return Estimate.missing()
+        if self._distribution is None:
+            problem = f"this saved result holds only the levels {list(stored)}. Run it again."
+            raise InputError("level", problem)
+        return compute(self._distribution)
+
+    def to_dict(self) -> dict[str, Any]:
+        table = self.estimate.to_dict() | {
+            "rounding": self.rounding,
+            "variance_reduction": self.variance_reduction,
+            "probability": self.probability,
+            "nonfinite": self.nonfinite,
+            "std": float(self.std),
+            "std_stderr": self.std.stderr,
+            "std_ci": list(self.std.ci),
+        }
+        for name in ("quantiles", "expected_shortfalls"):
+            estimates = {repr(level): value for level, value in getattr(self, name).items()}
+            table[name] = {level: float(value) for level, value in estimates.items()}
+            table[f"{name}_stderr"] = {level: value.stderr for level, value in estimates.items()}
+            table[f"{name}_ci"] = {level: list(value.ci) for level, value in estimates.items()}
+        return table
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Output":
+        def by_level(name: str) -> dict[float, Estimate]:
+            errors, intervals = table[f"{name}_stderr"], table[f"{name}_ci"]
+            return {float(k): stored(v, errors[k], intervals[k]) for k, v in table[name].items()}
+
+        mean = stored(table["mean"], table["stderr"], table["ci"])
+        rounding, reduction = (table[name] for name in ("rounding", "variance_reduction"))
+        return cls(
+            mean=float(mean),
+            stderr=mean.stderr,
+            ci=mean.ci,
+            rounding=math.nan if rounding is None else rounding,
+            variance_reduction=math.nan if reduction is None else reduction,
+            std=stored(table["std"], table["std_stderr"], table["std_ci"]),
+            quantiles=by_level("quantiles"),
+            expected_shortfalls=by_level("expected_shortfalls"),
+            probability=table["probability"],
+            nonfinite=table["nonfinite"],
+        )
+
+
+def stored(mean: float | None, stderr: float | None, ci: list[Any]) -> Estimate:
+    """An estimate from JSON, where null is a missing value, or an error bar without bounds."""
+    if mean is None:
+        return Estimate.missing()
+    return (
+        Estimate(mean, math.inf, (-math.inf, math.inf))
+        if stderr is None
+        else Estimate(mean, stderr, ci)
+    )

@@ -1,0 +1,85 @@
+"""What is kept of a batch of paths: small, of a fixed size, and mergeable."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.estimators.design import Design
+from mcsim.estimators.histogram import Grid, Histogram
+from mcsim.estimators.means import gram
+
+_NONE = np.iinfo(np.int64).max
+
+
+class Values(NamedTuple):
+    """Arrays with one entry per path."""
+
+    outputs: Mapping[str, np.ndarray]
+    controls: Mapping[str, np.ndarray]
+    weights: np.ndarray | None = None
+
+
+class Summary(NamedTuple):
+    paths: int
+    grams: np.ndarray
+    histograms: tuple[Histogram, ...]
+    nonfinite: np.ndarray
+    """For each output and then each control, the number of paths where it is not finite."""
+    first_nonfinite: np.ndarray
+    """The index of the first such path."""
+
+    def merge(self, other: "Summary") -> "Summary":
+        return Summary(
+            self.paths + other.paths,
+            self.grams + other.grams,
+            tuple(map(Histogram.merge, self.histograms, other.histograms)),
+            self.nonfinite + other.nonfinite,
+            np.minimum(self.first_nonfinite, other.first_nonfinite),
+        )
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What all summaries of a run share. Being fixed beforehand, it makes merging an addition."""
+
+    design: Design
+    grids: dict[str, Grid]
+    events: frozenset[str]
+    """The outputs that are true or false."""
+    controls: dict[str, Grid]
+    """Each has its control's known mean as its centre, and no edges."""
+
+    @classmethod
+    def fit(cls, pilot: Values, control_means: Mapping[str, float], design: Design) -> "Frame":
+        grids = {name: Grid.fit(_real(v), pilot.weights) for name, v in pilot.outputs.items()}
+        events = frozenset(name for name, v in pilot.outputs.items() if v.dtype == bool)
+        controls = {
+            name: Grid(np.empty(0), control_means[name], Grid.fit(_real(v)).scale)
+            for name, v in pilot.controls.items()
+        }
+        return cls(design, grids, events, controls)
+
+    def summarise(self, values: Values, first_path: int) -> Summary:
+        columns = [_real(values.outputs[name]) for name in self.grids]
+        columns += [_real(values.controls[name]) for name in self.controls]
+        grids = [*self.grids.values(), *self.controls.values()]
+        nonfinite, first = np.zeros(len(grids), np.int64), np.full(len(grids), _NONE)
+        for i, column in enumerate(columns):
+            if not (finite := np.isfinite(column)).all():
+                nonfinite[i], first[i] = len(column) - finite.sum(), first_path + finite.argmin()
+                # The stand-in keeps the other columns' sums finite. This column is never reported.
+                columns[i] = np.where(finite, column, grids[i].centre)
+        with np.errstate(over="ignore", invalid="ignore"):
+            histograms = tuple(
+                Histogram.of(column, values.weights, grid, self.design)
+                for column, grid in zip(columns, self.grids.values(), strict=False)
+            )
+            standard = [grid.standardise(c) for c, grid in zip(columns, grids, strict=True)]
+            grams = gram(standard, values.weights, self.design)
+        return Summary(len(columns[0]), grams, histograms, nonfinite, first)
+
+
+def _real(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32) if values.dtype == bool else values

@@ -1,0 +1,49 @@
+"""Results as JSON and CSV."""
+
+import csv
+import io
+import json
+import math
+from pathlib import Path
+from typing import Any, Protocol
+
+from mcsim.errors import InputError
+from mcsim.io.text import check_writable, write_atomically
+
+
+class Exportable(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def records(self) -> list[dict[str, Any]]: ...
+
+
+def as_json(table: Any) -> str:
+    return json.dumps(table, indent=2, allow_nan=False) + "\n"
+
+
+def as_csv(records: list[dict[str, Any]]) -> str:
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    rows: list[list[Any]] = [columns, *([record.get(key) for key in columns] for record in records)]
+    text = io.StringIO()
+    csv.writer(text).writerows([map(_cell, row) for row in rows])
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip(" ").startswith(
+        ("=", "+", "-", "@", "\t", "\r", "\n")
+    ):
+        return f"'{value}"  # a spreadsheet would run it as a formula
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def check_destination(path: Path) -> None:
+    if path.suffix.lower() not in (".json", ".csv"):
+        raise InputError(str(path), "the format is not known. End the name with .json or .csv.")
+    check_writable(path)
+
+
+def save(result: Exportable, path: Path) -> None:
+    check_destination(path)
+    is_csv = path.suffix.lower() == ".csv"
+    write_atomically(path, as_csv(result.records()) if is_csv else as_json(result.to_dict()))

@@ -1,0 +1,129 @@
+"""Scenario files and saved results."""
+
+import json
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mcsim import examples
+from mcsim.engine.result import Result
+from mcsim.engine.scenario import Scenario
+from mcsim.errors import InputError, suggest
+from mcsim.fields import relative_to
+from mcsim.io.text import read_text
+
+_LIMIT = 64 << 20
+
+
+def load(source: str | os.PathLike[str]) -> Any:
+    """The `Scenario` of a TOML file or a bundled example, or the `Result` of a saved JSON file.
+
+    A scenario whose `type` is `module:Class` imports that module, so load only those that you
+    trust. Loading a result runs no code.
+    """
+    path = _locate(source)
+    table = _parse(path)
+    if not _is_result(table):
+        return _build(table, path)
+    try:
+        return Result.from_dict(table)
+    except InputError:
+        raise
+    except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
+        problem = f"this result is damaged ({type(error).__name__}: {error}). Run it again."
+        raise InputError(str(path), problem) from None
+
+
+def load_scenario(source: str | os.PathLike[str], assignments: Sequence[str] = ()) -> Scenario:
+    """A scenario, also from a saved result, after changes written as `run.paths=1e7`."""
+    path = _locate(source)
+    table = _parse(path)
+    if _is_result(table):
+        table = table["scenario"]
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                "--set", f"expected KEY=VALUE, such as run.paths=1e7, not {assignment!r}."
+            )
+        _assign(table, key.strip(), parse_value(text.strip()))
+    return _build(table, path)
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that a word needs no quotes in a shell."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return float(text) if re.fullmatch(r"[-+]?\.\d+", text) else text
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(source), examples.files()
+    if str(source) in bundled and not path.is_file():
+        return bundled[str(source)]
+    if not os.path.exists(path):
+        nearby = [str(p) for p in path.parent.glob("*.toml")] if os.path.isdir(path.parent) else []
+        problem = f"no such file or bundled example. {suggest(source, [*bundled, *nearby])}"
+        raise InputError(str(source), problem)
+    return path
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, _LIMIT)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        table = json.loads(text) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(str(path), _syntax_error(error, text, is_json)) from None
+    if not isinstance(table, dict):
+        raise InputError(str(path), "expected the tables market, strategy and run.")
+    return table
+
+
+def _syntax_error(error: Exception, text: str, is_json: bool) -> str:
+    problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}."
+    found = re.search(r"line (\d+)", str(error))
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:200]
+    fix = 'Write key = value, with text in "straight quotes" and numbers like 0.04 or 1_000_000.'
+    return f"{problem}\n    {line}\n{'Correct that line.' if is_json else fix}"
+
+
+def _is_result(table: Mapping[str, Any]) -> bool:
+    return isinstance(table.get("scenario"), dict) and "outputs" in table
+
+
+def _assign(table: Any, path: str, value: Any) -> None:
+    *parents, last = path.split(".")
+    try:
+        for key in parents:
+            if isinstance(table, dict) and table.get(key) is None:
+                table[key] = {}
+            table = table[int(key) if isinstance(table, list) else key]
+        table[int(last) if isinstance(table, list) else last] = value
+    except (TypeError, ValueError, IndexError):
+        raise InputError(path, "there is no such entry. Set the whole value instead.") from None
+
+
+def _build(table: dict[str, Any], path: Path) -> Scenario:
+    folder = path.resolve().parent
+    with _importable(folder), relative_to(folder):
+        return Scenario.from_value(table)
+
+
+@contextmanager
+def _importable(folder: Path) -> Iterator[None]:
+    """Let `module:Class` be found beside the scenario or in the working folder."""
+    added = [str(folder), os.getcwd()]
+    sys.path.extend(added)  # last, so that a stray file never shadows an installed package
+    try:
+        yield
+    finally:
+        for entry in added:
+            del sys.path[len(sys.path) - 1 - sys.path[::-1].index(entry)]

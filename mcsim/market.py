@@ -1,0 +1,88 @@
+"""The protocol of a market: from one step's draws to the returns of that step."""
+
+import abc
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from jax import Array
+
+from mcsim.errors import InputError
+from mcsim.kernels.vectors import dot, each
+from mcsim.setup import Draws, Setup
+from mcsim.spec import Component
+
+if TYPE_CHECKING:
+    from mcsim.move import Clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class Returns:
+    """What a market did on one path in one step. Vectors have one entry per risky asset.
+
+    A market that can be traded within a step overrides the methods, which here describe a portfolio
+    that is set at the step's start.
+    """
+
+    cash: Any
+    """The gross return of cash."""
+    assets: Any
+    """The gross returns of the risky assets."""
+    discount: Any
+    """The discount factor at the cash rate, along the path, from time 0 to the step's end."""
+    expected: Any = None
+    """The mean of `assets` given the path so far, where that is known."""
+    brownian: Any = ()
+    """The increments of the independent Brownian motions behind the returns, if any."""
+    inflation: Any = 0.0
+    """The simple rise in prices over the step."""
+    price_level: Any = 1.0
+    """The price index at the step's end; it is 1 at time 0."""
+
+    def growth(self, weights: Any) -> Array:
+        """The gross return of a portfolio that is kept at `weights` as far as trading allows."""
+        return self.held(weights, self.assets)
+
+    def expected_growth(self, weights: Any) -> Array:
+        """The mean of `growth` given the path so far."""
+        return self.held(weights, self.expected)
+
+    def variance(self, weights: Any) -> Array:
+        """The variance that the logarithm of a portfolio's value gains by diffusion in the step."""
+        raise InputError("market", "this strategy needs a market with a continuous diffusion.")
+
+    def held(self, weights: Any, returns: Any) -> Array:
+        """The gross return of a portfolio set at the step's start, for given asset `returns`."""
+        if returns is None:
+            raise InputError("market", "this strategy needs a market with known expected returns.")
+        return self.cash + dot(weights, each(lambda gross: gross - self.cash, returns))
+
+
+class Market(Component):
+    """A model of asset returns. Like a strategy, it is scalar code for one path."""
+
+    family: ClassVar[str] = "markets"
+
+    @property
+    @abc.abstractmethod
+    def asset_count(self) -> int:
+        """The number of risky assets."""
+
+    def draws(self) -> Draws:
+        """The draws that `init` and each `step` use; by default one normal per asset."""
+        return Draws(normals=self.asset_count)
+
+    def fixed_paths(self, setup: Setup) -> int | None:
+        """The number of paths, for a market that has only so many and numbers them itself."""
+        return None
+
+    def init(self, setup: Setup) -> Any:
+        """The market's own state at time 0, such as a short rate."""
+        return ()
+
+    @abc.abstractmethod
+    def step(self, state: Any, clock: "Clock", normals: Any, uniforms: Any) -> tuple[Any, Returns]:
+        """The next state and the step's returns, under the measure that `prepare` was given."""
+
+    def warnings(self, setup: Setup) -> list[str]:
+        """What a reader of the result must know about this market."""
+        return []

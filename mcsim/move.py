@@ -1,0 +1,93 @@
+"""What a strategy sees of one step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from mcsim.errors import InputError
+from mcsim.market import Returns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clock:
+    """Where a step lies in time, in years."""
+
+    index: Any
+    """The step's number, from 0."""
+    time: Any
+    """The step's start."""
+    dt: Any
+    horizon: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Move(Clock):
+    """One step of the market on one path.
+
+    `weights` are the shares of a portfolio in the risky assets, with the rest in cash: a list with
+    one per asset, or a number if there is one asset.
+    """
+
+    normals: Any
+    """The strategy's own standard normals, independent of the market; see `Strategy.draws`."""
+    uniforms: Any
+    """The strategy's own uniforms."""
+    _returns: Returns
+    _continuous: bool
+
+    def growth(self, weights: Any) -> Array:
+        """The portfolio's gross return over the step."""
+        returns, vector = self._returns, self._vector(weights)
+        return returns.growth(vector) if self._continuous else returns.held(vector, returns.assets)
+
+    def expected_growth(self, weights: Any) -> Array:
+        """The mean of `growth`, given everything up to the step's start."""
+        returns, vector = self._returns, self._vector(weights)
+        if self._continuous:
+            return returns.expected_growth(vector)
+        return returns.held(vector, returns.expected)
+
+    def variance(self, weights: Any) -> Array:
+        """The variance that the logarithm of the portfolio's value gains by diffusion."""
+        return self._returns.variance(self._vector(weights))
+
+    @property
+    def cash(self) -> Array:
+        """The gross return of cash over the step."""
+        return self._returns.cash
+
+    @property
+    def discount(self) -> Array:
+        """The discount factor from time 0 to the step's end; times `cash`, to its start."""
+        return self._returns.discount
+
+    @property
+    def inflation(self) -> Array:
+        """The simple rise in prices over the step."""
+        return self._returns.inflation
+
+    @property
+    def price_level(self) -> Array:
+        """The price index at the step's end; it is 1 at time 0."""
+        return self._returns.price_level
+
+    @property
+    def brownian(self) -> Any:
+        """The increments of the market's independent Brownian motions, each of variance `dt`."""
+        return self._returns.brownian
+
+    def _vector(self, weights: Any) -> Any:
+        vector = weights if isinstance(weights, list | tuple) or jnp.ndim(weights) else [weights]
+        check_weights(len(vector), len(self._returns.assets))
+        return vector
+
+
+def check_weights(count: int, assets: int) -> None:
+    if count != assets:
+        raise InputError(
+            "weights",
+            f"{count} given, but the market has {assets} risky asset{'s' * (assets != 1)}. "
+            "Give one weight for each; the rest is held in cash.",
+        )

@@ -1,0 +1,199 @@
+"""Immutable, checked descriptions that read from and write to a scenario's tables."""
+
+import copy
+import dataclasses
+import functools
+import inspect
+import sys
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from mcsim import registry
+from mcsim.errors import InputError, suggest, within
+from mcsim.fields import convert
+
+if TYPE_CHECKING:
+    from mcsim.setup import Setup
+
+
+class Spec(eqx.Module):
+    """A module whose fields are checked against their annotations, and are a table's keys.
+
+    Where a table's `type` picks one of several classes, their base sets `family`, and each is named
+    by an entry point in the group `mcsim.<family>` or by its own `type_name`.
+    """
+
+    family: ClassVar[str | None] = None
+    type_name: ClassVar[str | None] = None
+
+    if not TYPE_CHECKING:
+
+        def __new__(cls, *arguments, **keywords):
+            if arguments or keywords:  # copy and pickle pass neither
+                _check_keys(cls, keywords, len(arguments))
+            return super().__new__(cls)
+
+    def __check_init__(self) -> None:
+        for name, annotation in _annotations(type(self)).items():
+            with within(name):
+                object.__setattr__(self, name, convert(annotation, getattr(self, name)))
+        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):
+            self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` if the fields, each valid by itself, do not fit together."""
+
+    @classmethod
+    def from_value(cls, value: Any) -> Self:
+        """An instance as it is, or one built from a table."""
+        if isinstance(value, cls):
+            return value
+        if not isinstance(value, Mapping):
+            raise InputError("", f"expected {_wanted(cls)}, but got {value!r}.")
+        table, chosen = dict(value), cls
+        if cls.family and ("type" in table or registry.is_base(cls)):
+            with within("type"):
+                chosen = registry.find(cls, table.pop("type", None))
+        _check_keys(chosen, table, 0)
+        return chosen(**table)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table that builds this object again, with every default filled in."""
+        table = {name: _plain(getattr(self, name)) for name in _annotations(type(self))}
+        return {"type": registry.name_of(type(self)), **table} if self.family else table
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with new values at dotted paths, such as `{"spending.amount": 5}`."""
+        fields: dict[str, Any] = {}
+        for path, value in changes.items():
+            name, _, rest = path.partition(".")
+            current = fields[name] if name in fields else self.lookup(name)
+            with within(name):
+                fields[name] = _replace_inside(current, rest, value) if rest else value
+        return dataclasses.replace(self, **fields)
+
+    def lookup(self, path: str) -> Any:
+        """The value at a dotted path. A number in the path picks an entry of a list."""
+        name, _, rest = path.partition(".")
+        names = _annotations(type(self))
+        if name not in names:
+            raise InputError(name, f"unknown key. {suggest(name, names)}")
+        with within(name):
+            return _lookup_inside(getattr(self, name), rest)
+
+    def __repr__(self) -> str:
+        fields = (f"{name}={getattr(self, name)!r}" for name in _annotations(type(self)))
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+
+class Component(Spec):
+    """A description that takes part in the compiled step, after preparation on the host."""
+
+    plan: Any = eqx.field(init=False, default=None, repr=False)
+    """What `prepare` returned. Its numbers and arrays reach the step in the run's precision."""
+
+    def prepare(self, setup: "Setup") -> Any:
+        """Solve or tabulate on the host, in float64, and refuse a setup that does not fit."""
+        return None
+
+    def prepared(self, setup: "Setup") -> Self:
+        """A copy with `plan` filled in, after that of every component among its fields."""
+        ready = copy.copy(self)
+        for name in _annotations(type(self)):
+            with within(name):
+                value = jax.tree.map(
+                    lambda part: part.prepared(setup) if isinstance(part, Component) else part,
+                    getattr(self, name),
+                    is_leaf=lambda part: isinstance(part, Component),
+                )
+            object.__setattr__(ready, name, value)
+        object.__setattr__(ready, "plan", ready.prepare(setup))
+        return ready
+
+
+@functools.lru_cache(maxsize=1024)
+def _annotations(cls: Any) -> dict[str, Any]:
+    def resolve(field: dataclasses.Field) -> Any:
+        if not isinstance(field.type, str):
+            return field.type
+        owner = next(c for c in cls.__mro__ if field.name in inspect.get_annotations(c))
+        scope = getattr(sys.modules.get(owner.__module__), "__dict__", {})
+        holder = type("Holder", (), {"__annotations__": {"field": field.type}})
+        try:
+            return typing.get_type_hints(holder, scope, include_extras=True)["field"]
+        except NameError:
+            return Any
+
+    return {field.name: resolve(field) for field in dataclasses.fields(cls) if field.init}
+
+
+def _check_keys(cls: Any, given: Mapping[str, Any], positional: int) -> None:
+    parameters = _parameters(cls)
+    if any(p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in parameters.values()):
+        return
+    for key in given:
+        if key not in parameters:
+            raise InputError(str(key), f"unknown key. {suggest(key, parameters)}")
+    for name, parameter in list(parameters.items())[positional:]:
+        if name not in given and parameter.default is parameter.empty:
+            raise InputError(name, "this is required, but missing. Add it.")
+
+
+@functools.lru_cache(maxsize=1024)
+def _parameters(cls: Any) -> dict[str, inspect.Parameter]:
+    return dict(list(inspect.signature(cls.__init__).parameters.items())[1:])
+
+
+def _wanted(cls: type[Spec]) -> str:
+    if registry.is_base(cls):
+        return f"a table whose type is one of {', '.join(registry.names(cls))}"
+    return f"a table with the keys {', '.join(_annotations(cls))}"
+
+
+def _entry(values: Any, key: str) -> int:
+    if not isinstance(values, tuple | np.ndarray):
+        raise InputError(key, f"there is nothing inside the value {values!r}.")
+    if not key.isdecimal() or int(key) >= len(values):
+        raise InputError(key, f"expected a position from 0 to {len(values) - 1}.")
+    return int(key)
+
+
+def _lookup_inside(value: Any, path: str) -> Any:
+    if not path:
+        return value
+    if isinstance(value, Spec):
+        return value.lookup(path)
+    key, _, rest = path.partition(".")
+    return _lookup_inside(value[_entry(value, key)], rest)
+
+
+def _replace_inside(current: Any, path: str, value: Any) -> Any:
+    if isinstance(current, Spec):
+        return current.replace({path: value})
+    key, _, rest = path.partition(".")
+    i = _entry(current, key)
+    return [
+        *current[:i],
+        _replace_inside(current[i], rest, value) if rest else value,
+        *current[i + 1 :],
+    ]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, Path):
+        return str(value)
+    return value if isinstance(value, str | int | float | None) else repr(value)

@@ -1,0 +1,106 @@
+"""The protocol of a strategy: what happens to one path in one step."""
+
+import abc
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from mcsim.market import Market
+from mcsim.move import Move
+from mcsim.published import Published
+from mcsim.setup import Draws, Setup
+from mcsim.spec import Component
+
+if TYPE_CHECKING:
+    from mcsim.engine.stepper import StepFunction
+
+
+class Strategy(Component):
+    """Scalar code for one path. The engine compiles it and runs it on millions.
+
+    Annotated fields are the parameters. Write `init`, `step` and `outputs` with `jax.numpy`; the
+    other methods are optional. The state is any pytree of numbers, usually a dictionary. Entries
+    that no requested output needs cost nothing, and those that no shock reaches are computed once
+    for all paths.
+
+    Example:
+        >>> class Hold(Strategy):
+        ...     weight: float
+        ...
+        ...     def init(self, setup):
+        ...         return {"wealth": 1.0}
+        ...
+        ...     def step(self, state, move):
+        ...         return {"wealth": state["wealth"] * move.growth(self.weight)}
+        ...
+        ...     def outputs(self, state):
+        ...         return {"terminal_wealth": state["wealth"]}
+    """
+
+    family: ClassVar[str] = "strategies"
+    monetary: ClassVar[tuple[str, ...]] = ("terminal_wealth", "wealth")
+    """The outputs and tracked quantities that `terms="real"` divides by the price level."""
+
+    @abc.abstractmethod
+    def init(self, setup: Setup) -> Any:
+        """The state at time 0."""
+
+    @abc.abstractmethod
+    def step(self, state: Any, move: Move) -> Any:
+        """The state one step later, with the same keys and shapes."""
+
+    @abc.abstractmethod
+    def outputs(self, state: Any) -> dict[str, Any]:
+        """The numbers to summarise at the horizon. A boolean is summarised as a probability."""
+
+    def track(self, state: Any) -> dict[str, Any]:
+        """The numbers to follow through time; by default the outputs."""
+        return self.outputs(state)
+
+    def stopped(self, state: Any) -> Any:
+        """Whether the path has ended, after which its state is left as it is."""
+        return None
+
+    def draws(self) -> Draws:
+        """The strategy's own random numbers, found on `setup` in `init` and on `move` in `step`."""
+        return Draws()
+
+    def controls(self, state: Any) -> dict[str, Any]:
+        """Control variates: numbers at the horizon whose means `control_means` gives."""
+        return {}
+
+    def control_means(self, setup: Setup) -> dict[str, float]:
+        """On the host, the exact mean of each control that holds in this setup."""
+        return {}
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        """On the host, the closed forms whose assumptions hold in this setup."""
+        return {}
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        """On the host, the exact mean of each output that has one on this time grid.
+
+        These never enter an estimate. They are what a simulation is checked against.
+        """
+        return {}
+
+    def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
+        """On the host, results that are smooth functions of the outputs' means.
+
+        Their error bars follow by the delta method. `means` holds only the requested outputs.
+        """
+        return {}
+
+    def warnings(self, setup: Setup) -> list[str]:
+        """On the host, what a reader of the result must know, such as a missed tolerance."""
+        return []
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        """The figures from the literature that `mcsim validate` checks."""
+        return ()
+
+    def step_function(self, market: Market, **settings: Any) -> "StepFunction":
+        """The jit-compiled step, for a loop of one's own. `settings` are those of `simulate`."""
+        from mcsim.engine.stepper import StepFunction
+
+        return StepFunction(self, market, settings)

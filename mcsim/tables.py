@@ -1,0 +1,69 @@
+"""Tables of results, as text for a terminal and as HTML for a notebook."""
+
+import html
+import math
+from collections.abc import Sequence
+from typing import Any
+
+Rows = Sequence[Sequence[str]]
+"""A table whose first row is its header and whose first column holds labels."""
+
+
+class Printable:
+    """Shows itself as its `sections`, each a paragraph or a table, and then any `warnings`."""
+
+    def sections(self) -> list[str | Rows]:
+        raise NotImplementedError
+
+    def text(self, warnings: bool = True) -> str:
+        sections = self.sections() + (self._warnings() if warnings else [])
+        return "\n\n".join(s if isinstance(s, str) else _text(s) for s in sections)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        sections = self.sections() + self._warnings()
+        return "\n".join(
+            f"<p>{html.escape(s)}</p>" if isinstance(s, str) else _html(s) for s in sections
+        )
+
+    def _warnings(self) -> list[str | Rows]:
+        return [f"Warning: {warning}" for warning in getattr(self, "warnings", ())]
+
+
+def strict(value: Any) -> Any:
+    """A nest of dictionaries and lists with None for each number that JSON cannot hold."""
+    if isinstance(value, dict):
+        return {key: strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(entry) for entry in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def data_frame(records: list[dict[str, Any]]) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas() needs pandas: pip install pandas") from None
+    return pandas.DataFrame.from_records(records)
+
+
+def _text(rows: Rows) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def line(row: Sequence[str]) -> str:
+        cells = (cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))
+        return "  ".join([row[0].ljust(widths[0]), *cells]).rstrip()
+
+    return "\n".join(map(line, [rows[0], ["-" * width for width in widths], *rows[1:]]))
+
+
+def _html(rows: Rows) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in row)}</tr>"
+
+    body = "".join(line(row, "td") for row in rows[1:])
+    return f"<table><thead>{line(rows[0], 'th')}</thead><tbody>{body}</tbody></table>"

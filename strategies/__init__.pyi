@@ -1,0 +1,2 @@
+from . import spending as spending
+from .endowment.constant_mix import ConstantMix as ConstantMix

@@ -1,0 +1,1 @@
+"""Endowments: a constant mix that pays out by a spending rule."""

@@ -1,0 +1,33 @@
+"""A fixed amount, and a fixed share of wealth."""
+
+from typing import Any, ClassVar
+
+from mcsim.amounts import Amount
+from mcsim.fields import Fraction
+from mcsim.kernels.table import Table
+from mcsim.move import Move
+from mcsim.setup import Setup
+from mcsim.strategies.spending.rule import Rule
+
+
+class Fixed(Rule):
+    """Pays `amount` a year, whatever the fund is worth."""
+
+    type_name: ClassVar[str] = "fixed"
+    amount: Amount
+
+    def prepare(self, setup: Setup) -> Table:
+        return setup.per_step(self.amount)
+
+    def due(self, memory: Any, wealth: Any, move: Move) -> tuple[Any, Any]:
+        return memory, self.plan[move.index]
+
+
+class Rate(Rule):
+    """Pays `rate` times the step's length times wealth."""
+
+    type_name: ClassVar[str] = "rate"
+    rate: Fraction
+
+    def due(self, memory: Any, wealth: Any, move: Move) -> tuple[Any, Any]:
+        return memory, self.rate * move.dt * wealth
