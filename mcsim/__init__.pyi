@@ -13,6 +13,10 @@ from .kernels.table import Table as Table
 from .market import Market as Market
 from .market import Returns as Returns
 from .markets.black_scholes import BlackScholes as BlackScholes
+from .markets.history import History as History
+from .markets.jump_diffusion import JumpDiffusion as JumpDiffusion
+from .markets.regime_switching import RegimeSwitching as RegimeSwitching
+from .markets.stochastic_rates import StochasticRates as StochasticRates
 from .mortality import Gompertz as Gompertz
 from .mortality import Mortality as Mortality
 from .move import Clock as Clock

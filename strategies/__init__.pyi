@@ -1,2 +1,10 @@
 from . import spending as spending
+from .bonus_fund.strategy import BonusFund as BonusFund
+from .cash_balance.strategy import CashBalance as CashBalance
+from .cppi.strategy import CPPI as CPPI
+from .defined_benefit.strategy import DefinedBenefit as DefinedBenefit
 from .endowment.constant_mix import ConstantMix as ConstantMix
+from .endowment.efficient import EfficientEndowment as EfficientEndowment
+from .life_cycle.merton import Merton as Merton
+from .life_cycle.obpi import OBPI as OBPI
+from .mean_variance.strategy import MeanVariance as MeanVariance

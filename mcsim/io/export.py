@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from mcsim.errors import InputError
-from mcsim.io.text import check_writable, write_atomically
+from mcsim.files import check_writable, write_atomically
 
 
 class Exportable(Protocol):

@@ -15,7 +15,7 @@ from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.fields import relative_to
-from mcsim.io.text import read_text
+from mcsim.files import read_text
 
 _LIMIT = 64 << 20
 
