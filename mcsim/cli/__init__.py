@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mcsim.cli import examples, run
+from mcsim.cli import examples, run, validate
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(examples.examples)
+app.command()(validate.validate)
 
 
 def main() -> None:

@@ -1,0 +1,25 @@
+"""`mcsim validate`."""
+
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.common import Json, progress_bar, show, use_compile_cache
+
+
+def validate(
+    model: Annotated[
+        str | None,
+        typer.Argument(metavar="[MODEL]", help="A strategy's type; by default every one."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Check published values by closed form and simulation. Exits with 1 if any disagrees."""
+    from mcsim.studies import validation
+
+    use_compile_cache()
+    with progress_bar("values") as progress:
+        report = validation.validate(model, progress)
+    show(report, json)
+    if not report.passed:
+        raise typer.Exit(1)
