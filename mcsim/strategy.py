@@ -83,6 +83,14 @@ class Strategy(Component):
         """
         return {}
 
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        """On the host, weights on outputs and the risk-neutral mean of their weighted sum.
+
+        This is how a strategy states that it is self-financing. Like `known_means`, it is used
+        only for checking.
+        """
+        return None
+
     def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
         """On the host, results that are smooth functions of the outputs' means.
 
