@@ -24,12 +24,17 @@ def check(correlation: Any, assets: int) -> None:
         problem = "this is not symmetric. Give entry (i, j) the value of entry (j, i)."
     elif not np.allclose(np.diag(matrix), 1, rtol=0, atol=_ROUNDING):
         problem = "the diagonal must be all 1. Give correlations, not covariances."
-    elif np.linalg.eigvalsh(matrix)[0] < -_ROUNDING:
+    elif not possible(matrix):
         nearest = _nearest(matrix).tolist()
         problem = f"these are impossible together. The nearest valid matrix is {nearest}."
     else:
         return
     raise InputError("correlation", problem)
+
+
+def possible(matrix: np.ndarray) -> bool:
+    """Whether a symmetric matrix gives no portfolio a negative variance."""
+    return bool(np.linalg.eigvalsh(matrix)[0] >= -_ROUNDING)
 
 
 def factor(matrix: np.ndarray) -> np.ndarray:

@@ -1,0 +1,179 @@
+"""Lognormal assets that also jump, at the times of a Poisson process.
+
+Merton (1976), "Option pricing when underlying stock returns are discontinuous".
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.errors import InputError
+from mcsim.fields import Range, Rate, Vector
+from mcsim.kernels.vectors import dot, each
+from mcsim.market import Market, Returns
+from mcsim.markets.black_scholes import (
+    BlackScholes,
+    Correlations,
+    Diffusion,
+    Drifts,
+    Lognormal,
+    Volatilities,
+    check_assets,
+    per_asset,
+    steady_rates,
+)
+from mcsim.move import Clock
+from mcsim.setup import Draws, Setup
+
+_MOST_JUMPS = 24
+
+
+class Count(NamedTuple):
+    """The law of the number N of jumps in a step, with an entry for each jump there is room for."""
+
+    beyond: Any
+    """Entry k is P(N > k)."""
+    onward: Any
+    """Entry k is P(N > k), given that N >= k."""
+
+    @classmethod
+    def poisson(cls, mean: float, tolerance: float) -> "Count":
+        """The law on 0 to K, for the least K that will do, whose first K moments are Poisson's.
+
+        Each jump that a step has room for costs a draw on every path. Matching moments, and not
+        just cutting off the tail, makes the errors of successive steps largely cancel.
+        """
+        # An even K keeps E[a^N] positive for every a, as it is under the Poisson law.
+        for most in range(2, _MOST_JUMPS + 1, 2):
+            if (2 * mean) ** (most + 1) / math.factorial(most + 1) / 2 <= tolerance:
+                break
+        else:
+            raise InputError(
+                "run.steps_per_year",
+                f"{mean:g} jumps are expected in each step, which is too many to draw. "
+                f"Take at least {math.ceil(mean)} times as many steps.",
+            )
+        terms = np.array([mean**k / math.factorial(k) for k in range(most + 1)])
+        chances = np.maximum(terms * np.cumsum(terms * (-1) ** np.arange(most + 1))[::-1], 0)
+        at_least = np.cumsum(chances[::-1])[::-1] / chances.sum()
+        return cls(at_least[1:], at_least[1:] / np.maximum(at_least[:-1], np.finfo(float).tiny))
+
+    def compound(self, returns: list[Array], mean: Array, uniform: Array) -> Array:
+        """The gross return of the first N of these simple returns, scaled to have a mean of 1.
+
+        A jump that takes everything ends the portfolio's exposure: later jumps count at their
+        mean, so that a second crash cannot turn a debt back into wealth.
+        """
+        actual: Any = 1.0
+        expected: Any = 1.0
+        for k in reversed(range(len(returns))):
+            gross = 1 + returns[k]
+            later = jnp.where(gross > 0, actual, expected)
+            actual = jnp.where(uniform < self.beyond[k], gross * later, 1)
+            expected = 1 + self.onward[k] * ((1 + mean) * expected - 1)
+        return actual * (1 / expected)
+
+
+class Plan(NamedTuple):
+    diffusion: Diffusion
+    jumps: Count
+    log_mean: Any
+    log_volatility: Any
+    mean: Any
+    """Each asset's expected simple return in a jump."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jumping(Lognormal):
+    """A diffusion times a factor of mean 1 for the jumps, before each of which one rebalances."""
+
+    plan: Plan
+    sizes: list[Any]
+    """The assets' simple returns in each jump, should it happen."""
+    uniform: Any
+
+    def growth(self, weights: Any) -> Array:
+        returns = [dot(weights, size) for size in self.sizes]
+        jumps = self.plan.jumps.compound(returns, dot(weights, self.plan.mean), self.uniform)
+        return super().growth(weights) * jumps
+
+
+class JumpDiffusion(Market):
+    """Black-Scholes with lognormal jumps, which strike all the assets together.
+
+    Args:
+        rate: The cash rate, continuously compounded.
+        drift: The expected (arithmetic) rate of return, jumps included; a list for several assets.
+        volatility: Between jumps, per square root of a year; a list for several assets.
+        jump_rate: The expected number of jumps a year (lambda).
+        jump_mean: The mean change of a log price in a jump; a number, or one for each asset.
+        jump_volatility: The standard deviation of that change; a number, or one for each asset.
+        correlation: Between jumps: a matrix, or one number for every pair.
+        inflation: The simple rise in prices per year.
+        tolerance: The largest error in any probability about the number of jumps in one step.
+    """
+
+    rate: Rate
+    drift: Drifts
+    volatility: Volatilities
+    jump_rate: Annotated[float, Range(0, 1000)]
+    jump_mean: Annotated[Vector, Range(-3, 1, fraction=True)]
+    jump_volatility: Annotated[Vector, Range(0, 1, fraction=True)] = 0.0
+    correlation: Correlations = 0.0
+    inflation: Rate = 0.0
+    tolerance: Annotated[float, Range(1e-10, 1e-3)] = 1e-4
+
+    def check(self) -> None:
+        check_assets("drift", self.drift, self.volatility, self.correlation)
+        self._log_jump()
+
+    @property
+    def asset_count(self) -> int:
+        return np.size(self.drift)
+
+    def prepare(self, setup: Setup) -> Plan:
+        smooth = BlackScholes(self.rate, self.drift, self.volatility, self.correlation)
+        count = Count.poisson(self.jump_rate * setup.dt, self.tolerance)
+        mean, volatility = self._log_jump()
+        expected = np.expm1(mean + volatility**2 / 2)
+        return Plan(smooth.prepare(setup), count, mean, volatility, expected)
+
+    def draws(self) -> Draws:
+        return Draws(normals=self.asset_count + len(self.plan.jumps.beyond), uniforms=1)
+
+    def step(self, state: Any, clock: Clock, normals: Any, uniforms: Any) -> tuple[Any, Returns]:
+        plan, assets, uniform = self.plan, self.asset_count, uniforms[0]
+
+        def size(normal: Array) -> Any:
+            return each(
+                lambda m, s: jnp.exp(m + s * normal) - 1, plan.log_mean, plan.log_volatility
+            )
+
+        def jumped(gross: Array, mean: Array, *returns: Array) -> Array:
+            return gross * plan.jumps.compound(list(returns), mean, uniform)
+
+        sizes = [size(normals[i]) for i in range(assets, len(normals))]
+        steady = steady_rates(self.rate, self.inflation, clock)
+        smooth = Jumping.draw(
+            plan.diffusion,
+            normals[:assets],
+            clock.dt,
+            plan=plan,
+            sizes=sizes,
+            uniform=uniform,
+            **steady,
+        )
+        return state, dataclasses.replace(
+            smooth, assets=each(jumped, smooth.assets, plan.mean, *sizes)
+        )
+
+    def _log_jump(self) -> tuple[np.ndarray, np.ndarray]:
+        return (
+            per_asset("jump_mean", self.jump_mean, self.asset_count),
+            per_asset("jump_volatility", self.jump_volatility, self.asset_count),
+        )

@@ -1,0 +1,222 @@
+"""Lognormal assets whose drifts, volatilities and correlations follow a Markov chain.
+
+Hardy (2001), "A regime-switching model of long-term stock returns".
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.errors import InputError
+from mcsim.fields import Matrix, Positive, Range, Rate
+from mcsim.kernels.vectors import each, matvec
+from mcsim.market import Market, Returns
+from mcsim.markets.black_scholes import (
+    BlackScholes,
+    Correlations,
+    Diffusion,
+    Drifts,
+    Volatilities,
+    check_assets,
+    steady_rates,
+)
+from mcsim.move import Clock
+from mcsim.setup import Draws, Setup
+from mcsim.spec import Spec
+
+_MOST_REGIMES = 8
+_MOST_PERIODS = 24  # in one step, where they are unrolled
+
+
+class Regime(Spec):
+    """The assets in one regime. The fields are those of `BlackScholes`."""
+
+    drift: Drifts
+    volatility: Volatilities
+    correlation: Correlations = 0.0
+
+    def check(self) -> None:
+        check_assets("drift", self.drift, self.volatility, self.correlation)
+
+
+class Plan(NamedTuple):
+    """A leg is the shorter of a step and a period: within it, the regime does not change."""
+
+    diffusions: list[Diffusion]
+    """One leg in each regime."""
+    transitions: Any
+    thresholds: Any
+    """The running sums of each row of `transitions`."""
+    start: Any
+    """The running sums of the first regime's probabilities."""
+    steps_per_period: Any
+    legs: range
+    """Those of one step; a range, so that their number is part of the compiled code."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Switching(Returns):
+    """Returns that are lognormal on each leg, given its regime."""
+
+    plan: Plan
+    legs: list[tuple[Array, Any]]
+    """The regime and the normals of each."""
+
+    def growth(self, weights: Any) -> Array:
+        return jnp.exp(self._along(lambda diffusion, z: diffusion.log_growth(weights, z)))
+
+    def expected_growth(self, weights: Any) -> Array:
+        means = (jnp.exp(diffusion.drift(weights)) for diffusion in self.plan.diffusions)
+        return _expected(self.plan, self.legs[0][0], *means)
+
+    def variance(self, weights: Any) -> Array:
+        return self._along(lambda diffusion, _: diffusion.variance(weights))
+
+    def _along(self, value: Callable[[Diffusion, Any], Array]) -> Array:
+        every = self.plan.diffusions
+        return _sum(_pick(regime, *(value(d, z) for d in every)) for regime, z in self.legs)
+
+
+class RegimeSwitching(Market):
+    """Black-Scholes with parameters that may switch at the end of each period. Sampled exactly.
+
+    Args:
+        rate: The cash rate, continuously compounded.
+        regimes: A table of `drift`, `volatility` and optionally `correlation` for each regime.
+        transitions: Entry (i, j) is the probability that regime j follows regime i.
+        periods_per_year: How often a switch may happen, whatever the length of a step.
+        start: The first regime's position in `regimes`, from 0; or "stationary", to draw it from
+            the long-run shares.
+        inflation: The simple rise in prices per year.
+    """
+
+    rate: Rate
+    regimes: tuple[Regime, ...]
+    transitions: Annotated[Matrix, Range(0, 1, fraction=True)]
+    periods_per_year: Positive = 12.0
+    start: Literal["stationary"] | int = "stationary"
+    inflation: Rate = 0.0
+
+    def check(self) -> None:
+        count = len(self.regimes)
+        if not 2 <= count <= _MOST_REGIMES:
+            raise InputError("regimes", f"{count} given. Give from 2 to {_MOST_REGIMES}.")
+        for i, regime in enumerate(self.regimes):
+            if np.size(regime.drift) != self.asset_count:
+                counts = f"{np.size(regime.drift)} given, but regime 0 has {self.asset_count}"
+                raise InputError(f"regimes.{i}.drift", f"{counts}. List every asset in each.")
+        if np.shape(self.transitions) != (count, count):
+            fix = f"Give {count} rows of {count} probabilities."
+            raise InputError("transitions", f"there are {count} regimes. {fix}")
+        for i, total in enumerate(self.transitions.sum(axis=1)):
+            if abs(total - 1) > 1e-6:
+                fix = f"Give the probabilities of going from regime {i} to each, which add up to 1."
+                raise InputError(f"transitions.{i}", f"this row adds up to {total:.7g}. {fix}")
+        self._first_regime()
+
+    @property
+    def asset_count(self) -> int:
+        return np.size(self.regimes[0].drift)
+
+    def prepare(self, setup: Setup) -> Plan:
+        ratio = self.periods_per_year / setup.steps_per_year
+        legs, steps = max(round(ratio), 1), max(round(1 / ratio), 1)
+        if legs > _MOST_PERIODS or not math.isclose(ratio, legs / steps, rel_tol=1e-9):
+            raise InputError(
+                "run.steps_per_year",
+                f"regimes switch {self.periods_per_year:g} times a year. Use that many steps, a "
+                f"multiple of that, or steps that each span 2 to {_MOST_PERIODS} whole periods.",
+            )
+        markets = (
+            BlackScholes(self.rate, r.drift, r.volatility, r.correlation) for r in self.regimes
+        )
+        transitions = self._transitions()
+        return Plan(
+            diffusions=[Diffusion.of(market, setup.dt / legs, setup.measure) for market in markets],
+            transitions=transitions,
+            thresholds=transitions.cumsum(axis=1),
+            start=self._first_regime().cumsum(),
+            steps_per_period=steps,
+            legs=range(legs),
+        )
+
+    def draws(self) -> Draws:
+        legs = len(self.plan.legs)
+        return Draws(normals=self.asset_count * legs, uniforms=legs)
+
+    def init(self, setup: Setup) -> Array:
+        return _choose(self.plan.start, setup.uniforms[0])
+
+    def step(self, state: Any, clock: Clock, normals: Any, uniforms: Any) -> tuple[Any, Returns]:
+        plan, assets, regime, legs = self.plan, self.asset_count, state, []
+        for leg in plan.legs:
+            legs.append((regime, normals[leg * assets : (leg + 1) * assets]))
+            rows = (_choose(plan.thresholds[i], uniforms[leg]) for i in range(len(self.regimes)))
+            regime = _pick(regime, *rows)
+
+        logs = (
+            each(functools.partial(_pick, then), *(d.log_returns(z) for d in plan.diffusions))
+            for then, z in legs
+        )
+        means = (d.expected_returns() for d in plan.diffusions)
+        root = jnp.sqrt(clock.dt / len(legs))
+        returns = Switching(
+            cash=jnp.exp(self.rate * clock.dt),
+            assets=each(lambda *parts: jnp.exp(_sum(parts)), *logs),
+            expected=each(functools.partial(_expected, plan, state), *means),
+            brownian=each(lambda *parts: root * _sum(parts), *(z for _, z in legs)),
+            plan=plan,
+            legs=legs,
+            **steady_rates(self.rate, self.inflation, clock),
+        )
+        period_ends = (clock.index + 1) % plan.steps_per_period == 0
+        return jnp.where(period_ends, regime, state), returns
+
+    def _transitions(self) -> np.ndarray:
+        return self.transitions / self.transitions.sum(axis=1, keepdims=True)
+
+    def _first_regime(self) -> np.ndarray:
+        """The probability of starting in each regime."""
+        count = len(self.regimes)
+        fix = f"Give the first regime's position, from 0 to {count - 1}."
+        if self.start != "stationary":
+            if self.start not in range(count):
+                raise InputError("start", f"there is no regime {self.start}. {fix}")
+            return np.eye(count)[self.start]
+        balance = np.vstack([self._transitions().T - np.eye(count), np.ones(count)])
+        shares, _, rank, _ = np.linalg.lstsq(balance, np.eye(count + 1)[-1], rcond=1e-12)
+        if rank < count:
+            problem = "some regimes never lead to each other, so no one mix of them is stationary."
+            raise InputError("start", f"{problem} {fix}")
+        return np.maximum(shares, 0)
+
+
+def _choose(thresholds: Array, uniform: Array) -> Array:
+    return _sum((uniform > thresholds[i]).astype(jnp.int32) for i in range(len(thresholds) - 1))
+
+
+def _pick(regime: Array, *values: Array) -> Array:
+    """Among so few values, comparing is faster than a look-up on every path."""
+    picked = values[0]
+    for i in range(1, len(values)):
+        picked = jnp.where(regime == i, values[i], picked)
+    return picked
+
+
+def _expected(plan: Plan, regime: Array, *means: Array) -> Array:
+    """The mean growth over a step that starts in `regime`, from that of a leg in each regime."""
+    ahead: Sequence[Array] = means
+    for _ in plan.legs[1:]:
+        ahead = list(map(operator.mul, means, matvec(plan.transitions, ahead)))
+    return _pick(regime, *ahead)
+
+
+def _sum(terms: Iterable[Array]) -> Array:
+    return functools.reduce(operator.add, terms)

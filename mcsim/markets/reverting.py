@@ -1,0 +1,131 @@
+"""Rates of interest and inflation that revert to a trend (Ornstein-Uhlenbeck processes).
+
+Each is a known trend plus a deviation x, with dx = -a x dt + sigma dW and x(0) = 0. With
+B(t) = (1 - exp(-a t)) / a, a deviation today adds x B(t) to what accrues in the next t years.
+"""
+
+import abc
+import math
+from typing import Annotated, Any, ClassVar
+
+import equinox as eqx
+import numpy as np
+from scipy.special import hyp1f1
+
+from mcsim.errors import InputError
+from mcsim.fields import Range, Rate, Vector
+from mcsim.spec import Spec
+
+Reversion = Annotated[float, Range(0, 10)]
+RateVolatility = Annotated[float, Range(0, 0.2, fraction=True)]
+
+
+def duration(reversion: float, years: Any) -> Any:
+    """B(t), which is also how far a zero-coupon bond's log price falls as the rate rises."""
+    return years * _phi(1, -reversion * years)
+
+
+def _phi(order: int, z: Any) -> Any:
+    """The series of exp(z) from its term in z^order, over z^order: no cancellation near 0."""
+    return hyp1f1(1, order + 1, z) / math.factorial(order)
+
+
+def _approach(start: float, mean: float, reversion: float, times: np.ndarray) -> np.ndarray:
+    return mean * times + (start - mean) * duration(reversion, times)
+
+
+class ShortRate(Spec):
+    """A model of the cash rate.
+
+    Args:
+        reversion: The speed, per year, at which the rate returns to its trend (a).
+        volatility: Of the rate itself, per square root of a year (sigma): 0.01 is one point.
+        price_of_risk: The expected return of any bond above cash, per unit of its volatility.
+    """
+
+    family: ClassVar[str] = "short_rates"
+    reversion: Reversion = eqx.field(kw_only=True)
+    volatility: RateVolatility = eqx.field(kw_only=True)
+    price_of_risk: Annotated[float, Range(-2, 2)] = eqx.field(default=0.0, kw_only=True)
+
+    @abc.abstractmethod
+    def accrued(self, times: np.ndarray, risk_neutral: bool) -> np.ndarray:
+        """The mean of the rate's integral from 0 to each time."""
+
+    def warnings(self, years: float) -> list[str]:
+        """What a reader must know of a run with this horizon."""
+        return []
+
+    def _term_premium(self, times: np.ndarray) -> np.ndarray:
+        """How much more accrues under the risk-neutral measure than in the real world."""
+        return self.price_of_risk * self.volatility * times**2 * _phi(2, -self.reversion * times)
+
+
+class Vasicek(ShortRate):
+    """Starts at `start` and reverts, in the real world, to `mean`. Both compound continuously."""
+
+    type_name: ClassVar[str] = "vasicek"
+    start: Rate
+    mean: Rate
+
+    def accrued(self, times: np.ndarray, risk_neutral: bool) -> np.ndarray:
+        real_world = _approach(self.start, self.mean, self.reversion, times)
+        return real_world + risk_neutral * self._term_premium(times)
+
+
+class HullWhite(ShortRate):
+    """Reproduces today's zero-coupon `yields`, continuously compounded, at the terms `years`.
+
+    The forward rate is constant between those terms, and stays at its last value after them.
+    """
+
+    type_name: ClassVar[str] = "hull-white"
+    years: Annotated[Vector, Range(0, strict=True)]
+    yields: Annotated[Vector, Range(-0.5, 0.75, fraction=True)]
+
+    def check(self) -> None:
+        if np.size(self.yields) != np.size(self.years):
+            counts = f"{np.size(self.yields)} given, but years has {np.size(self.years)}"
+            raise InputError("yields", f"{counts}. Give one yield for each term.")
+        if np.any(np.diff(np.atleast_1d(self.years)) <= 0):
+            raise InputError("years", "these do not rise. List each term once, shortest first.")
+
+    def accrued(self, times: np.ndarray, risk_neutral: bool) -> np.ndarray:
+        terms, logs = np.append(0, self.years), np.append(0, self.years * self.yields)
+        last_forward = np.diff(logs)[-1] / np.diff(terms)[-1]
+        curve = np.interp(times, terms, logs) + last_forward * np.maximum(times - terms[-1], 0)
+        z = -self.reversion * times
+        variance = self.volatility**2 * times**3 * (4 * _phi(3, 2 * z) - 2 * _phi(3, z))
+        return curve + variance / 2 - (not risk_neutral) * self._term_premium(times)
+
+    def warnings(self, years: float) -> list[str]:
+        last = np.max(self.years)
+        if years <= last or np.size(self.years) == 1:
+            return []
+        return [
+            f"The yield curve ends at {last:g} years. Its last forward rate is used after that."
+        ]
+
+
+class Inflation(Spec):
+    """A random rate of inflation, with the same law under both measures.
+
+    Args:
+        start: The simple rise in prices per year at time 0.
+        mean: The one that it reverts to.
+        reversion: The speed of that, per year.
+        volatility: Of the rate of inflation, per square root of a year.
+        rate_correlation: Of its shocks with those of the short rate.
+        stock_correlation: With those of the stocks; a number, or one for each stock.
+    """
+
+    start: Rate
+    mean: Rate
+    reversion: Reversion
+    volatility: RateVolatility
+    rate_correlation: Annotated[float, Range(-1, 1, fraction=True)] = 0.0
+    stock_correlation: Annotated[Vector, Range(-1, 1, fraction=True)] = 0.0
+
+    def accrued(self, times: np.ndarray, risk_neutral: bool) -> np.ndarray:
+        """The mean of the log price level at each time."""
+        return _approach(np.log1p(self.start), np.log1p(self.mean), self.reversion, times)
