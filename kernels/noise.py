@@ -32,6 +32,10 @@ class PathIndex(NamedTuple):
         wide = np.asarray(index, np.uint64)
         return cls(wide.astype(np.uint32), (wide >> np.uint64(32)).astype(np.uint32))
 
+    def shifted(self, bits: int) -> "PathIndex":
+        """The index divided by 2 ** bits."""
+        return PathIndex((self.low >> bits) | (self.high << (32 - bits)), self.high >> bits)
+
 
 class Shocks(NamedTuple):
     """Draws for one step, indexed by factor first."""
@@ -46,8 +50,8 @@ class Noise(eqx.Module):
     normal_keys: Any
     uniform_keys: Any
     dtype: str = eqx.field(static=True)
-    paired: bool = eqx.field(static=True, default=False)
-    """Whether paths 2k and 2k + 1 both get the draws of path k."""
+    antithetic: bool = eqx.field(static=True, default=False)
+    """Whether path 2k gets the draws of path k, and path 2k + 1 their mirror image."""
 
     def start(self, paths: PathIndex) -> Shocks:
         """The draws made before the first step."""
@@ -72,15 +76,18 @@ class Noise(eqx.Module):
             key = keys[:, 0, None, None], keys[:, 1, None, None]
             return threefry(key, counter, pause if len(keys) else None)
 
+        normal, even = words(self.normal_keys), words(self.uniform_keys)
+        if self.antithetic:
+            odd = paths.low & 1
+            normal = normal[0], normal[1] ^ odd  # that bit is the sign of both normals
+            even = even[0] ^ -odd, even[1] ^ -odd
         return Shocks(
-            lax.complex(*normal_pair(words(self.normal_keys), self.dtype)),
-            lax.complex(*(uniform(word, self.dtype) for word in words(self.uniform_keys))),
+            lax.complex(*normal_pair(normal, self.dtype)),
+            lax.complex(*(uniform(word, self.dtype) for word in even)),
         )
 
     def counter(self, paths: PathIndex, pair: Array) -> Words:
-        low, high = paths
-        if self.paired:
-            low, high = (low >> 1) | (high << 31), high >> 1
+        low, high = paths.shifted(1) if self.antithetic else paths
         return low, pair | (high << _PAIR_BITS)
 
     @staticmethod

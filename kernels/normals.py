@@ -27,7 +27,8 @@ def normal_pair(words: Words, dtype: DTypeLike) -> tuple[Array, Array]:
     radius = jnp.sqrt(-2 * (_log32(u) if single else jnp.log(u)))
     # The angle covers half a turn, where short polynomials suffice; its lowest bit picks the half.
     radius = jnp.where(words[1] & np.uint32(1) == 0, radius, -radius)
-    angle = lax.bitcast_convert_type(words[1], jnp.int32).astype(dtype) * (math.pi * 2.0**-32)
+    turn = lax.bitcast_convert_type(words[1] | np.uint32(1), jnp.int32)
+    angle = turn.astype(dtype) * (math.pi * 2.0**-32)
     cosine, sine = (_COSINE32, _SINE32) if single else (_COSINE64, _SINE64)
     square = angle * angle
     return radius * _horner(cosine, square), radius * angle * _horner(sine, square)

@@ -1,13 +1,14 @@
 """Scalar code for one path, and its vectorised form for a block of paths."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.extend.core import Jaxpr, Var, jaxpr_as_fun
+from jax.extend.core import jaxpr_as_fun
 
+from mcsim.kernels.dataflow import Dataflow, Traced
 from mcsim.kernels.noise import PathIndex, Shocks
 
 
@@ -36,22 +37,13 @@ class Block:
         self._size = len(paths.low)
         path = PathIndex(paths.low[0], paths.high if jnp.ndim(paths.high) == 0 else paths.high[0])
         shocks = Shocks(*(draws[:, 0] for draws in start))
-        self._init = _Traced(program.init, path, shocks)
-        state = self._init.result
-        self._step = _Traced(program.step, state, jnp.int32(0), shocks)
-        self._observe = _Traced(observe, state)
-        self._stopped = _Traced(program.stopped, state)
-
-        count = len(self._init.sources)
-        entries, draws = set(range(count)), {count + 1, count + 2}
-        live = set().union(*self._observe.sources, *self._stopped.sources)
-        self._live = sorted(_closure(live, lambda i: self._step.sources[i] & entries))
-        varying = {i for i in entries if self._init.sources[i] or self._step.sources[i] & draws}
-        varying = _closure(varying, lambda i: {j for j in entries if i in self._step.sources[j]})
-        self._axes = [-1 if i in varying else None for i in range(count)]
-
+        flow = Dataflow(program, path, shocks)
+        self._step, self._stopped = flow.step, flow.stopped
+        self._observe = Traced(observe, flow.state)
+        self._live = sorted(flow.live(self._observe))
+        self._axes = [-1 if i in flow.varying else None for i in flow.entries]
         path_axes = [-1 if jnp.ndim(part) else None for part in paths]
-        self._first = self._map(self._init, [*path_axes, -1, -1], self._axes)(*paths, *start)
+        self._first = self._map(flow.init, [*path_axes, -1, -1], self._axes)(*paths, *start)
 
     @property
     def can_stop(self) -> bool:
@@ -71,7 +63,7 @@ class Block:
     def stopped(self, carry: list[Array]) -> Array:
         return self._read(self._stopped, carry)
 
-    def _read(self, function: "_Traced", carry: list[Array]) -> Any:
+    def _read(self, function: Traced, carry: list[Array]) -> Any:
         leaves = self._map(function, self._axes, -1)(*self._state(carry))
         return jax.tree.unflatten(jax.tree.structure(function.result), leaves)
 
@@ -79,36 +71,6 @@ class Block:
         carried = dict(zip(self._live, carry, strict=True))
         return [carried.get(i, first) for i, first in enumerate(self._first)]
 
-    def _map(self, function: "_Traced", inputs: list[int | None], outputs: Any) -> Any:
+    def _map(self, function: Traced, inputs: list[int | None], outputs: Any) -> Any:
         flat = jaxpr_as_fun(function.closed)
         return jax.vmap(flat, tuple(inputs), outputs, axis_size=self._size)
-
-
-class _Traced:
-    """A function traced once, with the flat inputs that each flat output depends on."""
-
-    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self.closed, self.result = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(
-            *arguments
-        )
-        self.sources = _sources(self.closed.jaxpr)
-
-
-def _sources(jaxpr: Jaxpr) -> list[set[int]]:
-    known = {variable: {i} for i, variable in enumerate(jaxpr.invars)}
-
-    def of(atom: Any) -> set[int]:
-        return known.get(atom, set()) if isinstance(atom, Var) else set()
-
-    for equation in jaxpr.eqns:
-        known |= dict.fromkeys(equation.outvars, set().union(*map(of, equation.invars)))
-    return [of(atom) for atom in jaxpr.outvars]
-
-
-def _closure(start: set[int], neighbours: Callable[[int], Iterable[int]]) -> set[int]:
-    reached, pending = set(start), list(start)
-    while pending:
-        fresh = set(neighbours(pending.pop())) - reached
-        reached |= fresh
-        pending += fresh
-    return reached

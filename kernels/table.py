@@ -28,6 +28,11 @@ class Table(eqx.Module):
             flat = flat * size + jnp.clip(jnp.asarray(i, jnp.int32), 0, size - 1)
         return self._take(flat)
 
+    def row(self, index: ArrayLike) -> Array:
+        """The entries at one index of the first axis."""
+        index = jnp.clip(jnp.asarray(index, jnp.int32), 0, len(self.values) - 1)
+        return lax.dynamic_index_in_dim(self.values, index, 0, False, allow_negative_indices=False)
+
     def interpolate(self, *index: ArrayLike) -> Array:
         """Like indexing, but linear between entries along the last axis."""
         last = self.values.shape[-1] - 1

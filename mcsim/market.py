@@ -31,6 +31,8 @@ class Returns:
     """The discount factor at the cash rate, along the path, from time 0 to the step's end."""
     expected: Any = None
     """The mean of `assets` given the path so far, where that is known."""
+    expected_cash: Any = None
+    """The mean of `cash` given the path so far, if it is not known at the step's start."""
     brownian: Any = ()
     """The increments of the independent Brownian motions behind the returns, if any."""
     inflation: Any = 0.0
@@ -40,21 +42,30 @@ class Returns:
 
     def growth(self, weights: Any) -> Array:
         """The gross return of a portfolio that is kept at `weights` as far as trading allows."""
-        return self.held(weights, self.assets)
+        return self.held(weights)
 
     def expected_growth(self, weights: Any) -> Array:
         """The mean of `growth` given the path so far."""
-        return self.held(weights, self.expected)
+        return self.expected_held(weights)
 
     def variance(self, weights: Any) -> Array:
         """The variance that the logarithm of a portfolio's value gains by diffusion in the step."""
         raise InputError("market", "this strategy needs a market with a continuous diffusion.")
 
-    def held(self, weights: Any, returns: Any) -> Array:
-        """The gross return of a portfolio set at the step's start, for given asset `returns`."""
-        if returns is None:
+    def held(self, weights: Any) -> Array:
+        """The gross return of a portfolio that is set at the step's start."""
+        return _mix(weights, self.assets, self.cash)
+
+    def expected_held(self, weights: Any) -> Array:
+        """The mean of `held` given the path so far."""
+        if self.expected is None:
             raise InputError("market", "this strategy needs a market with known expected returns.")
-        return self.cash + dot(weights, each(lambda gross: gross - self.cash, returns))
+        cash = self.cash if self.expected_cash is None else self.expected_cash
+        return _mix(weights, self.expected, cash)
+
+
+def _mix(weights: Any, assets: Any, cash: Any) -> Array:
+    return cash + dot(weights, each(lambda gross: gross - cash, assets))
 
 
 class Market(Component):
@@ -73,6 +84,10 @@ class Market(Component):
 
     def fixed_paths(self, setup: Setup) -> int | None:
         """The number of paths, for a market that has only so many and numbers them itself."""
+        return None
+
+    def path_labels(self, setup: Setup) -> list[str] | None:
+        """A name for each of the `fixed_paths`, by which a result lists the worst of them."""
         return None
 
     def init(self, setup: Setup) -> Any:

@@ -40,14 +40,14 @@ class Move(Clock):
     def growth(self, weights: Any) -> Array:
         """The portfolio's gross return over the step."""
         returns, vector = self._returns, self._vector(weights)
-        return returns.growth(vector) if self._continuous else returns.held(vector, returns.assets)
+        return returns.growth(vector) if self._continuous else returns.held(vector)
 
     def expected_growth(self, weights: Any) -> Array:
         """The mean of `growth`, given everything up to the step's start."""
         returns, vector = self._returns, self._vector(weights)
         if self._continuous:
             return returns.expected_growth(vector)
-        return returns.held(vector, returns.expected)
+        return returns.expected_held(vector)
 
     def variance(self, weights: Any) -> Array:
         """The variance that the logarithm of the portfolio's value gains by diffusion."""

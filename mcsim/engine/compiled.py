@@ -4,12 +4,20 @@ import functools
 import threading
 import time
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from mcsim.kernels.loop import compiler_options
+
+T = TypeVar("T")
+_spent = threading.local()
+
+
+def compile_seconds() -> float:
+    """The time that the calling thread has spent so far on tracing and compiling."""
+    return getattr(_spent, "seconds", 0.0)
 
 
 def precision(dtype: str) -> Any:
@@ -19,74 +27,106 @@ def precision(dtype: str) -> Any:
 
 def as_array(leaf: Any, dtype: str) -> Any:
     """A number or array with the type that compiled code gets; anything else as it is."""
-    if isinstance(leaf, bool) or not isinstance(
-        leaf, int | float | np.ndarray | np.generic | jax.Array
-    ):
+    numeric = int | float | np.ndarray | np.generic | jax.Array
+    if isinstance(leaf, bool | np.bool_) or not isinstance(leaf, numeric):
         return leaf
     array = np.asarray(leaf)
     if array.dtype.kind == "f" or (array.dtype.kind == "i" and np.any(np.abs(array) >= 2**31)):
         with np.errstate(over="ignore"):  # it shows as a path that is not finite
-            return array.astype(dtype)
+            return array.astype(dtype, copy=False)
     return array.astype(np.int32) if array.dtype.kind == "i" else array
 
 
-class Compiled:
-    """`function(tree, *arguments, **static)`, with the numbers of `tree` held on a device.
+class Skeleton(NamedTuple):
+    """A pytree without its numbers. Booleans, strings and other objects are part of it."""
 
-    Floats, integers and arrays in the tree are arguments of the compiled code. Booleans, strings
-    and other objects are part of it.
-    """
+    structure: Any
+    fixed: tuple[Any, ...]
+    dtype: str
+
+    @classmethod
+    def split(cls, tree: Any, dtype: str) -> tuple["Skeleton", list[np.ndarray]]:
+        leaves, structure = jax.tree.flatten(tree)
+        leaves = [as_array(leaf, dtype) for leaf in leaves]
+        fixed = tuple(None if isinstance(leaf, np.ndarray) else leaf for leaf in leaves)
+        return cls(structure, fixed, dtype), [x for x in leaves if isinstance(x, np.ndarray)]
+
+    def fill(self, arrays: list[Any]) -> Any:
+        rest = iter(arrays)
+        return self.structure.unflatten([next(rest) if x is None else x for x in self.fixed])
+
+
+class Compiled:
+    """`function(tree, *arguments, **static)`, with the numbers of `tree` held on a device."""
 
     def __init__(
         self, function: Callable[..., Any], tree: Any, dtype: str, device: Any, **static: Hashable
     ) -> None:
-        leaves, structure = jax.tree.flatten(tree)
-        leaves = [as_array(leaf, dtype) for leaf in leaves]
-        fixed = tuple(None if isinstance(leaf, np.ndarray) else leaf for leaf in leaves)
-        self._key = function, structure, fixed, tuple(static.items()), device, dtype
+        skeleton, arrays = Skeleton.split(tree, dtype)
+        self._key = function, skeleton, tuple(static.items()), device
         self._dtype = dtype
         self._executable: Any = None
         self._lock = threading.Lock()
-        self.compile_seconds = 0.0
         with precision(dtype):
-            self._arrays = jax.device_put([x for x in leaves if isinstance(x, np.ndarray)], device)
+            self._arrays = jax.device_put(arrays, device)
 
     def __call__(self, *arguments: Any) -> Any:
         """The result, as NumPy arrays. Every call must have arguments of the same shapes."""
         with precision(self._dtype):
             result = self.executable(*arguments)(self._arrays, *arguments)
+            # Waiting in np.asarray instead would hold the GIL.
             return jax.tree.map(np.asarray, jax.block_until_ready(result))
 
     def executable(self, *arguments: Any) -> Any:
         with self._lock, precision(self._dtype):
             if self._executable is None:
-                leaves, structure = jax.tree.flatten((self._arrays, *arguments))
-                shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
-                start = time.perf_counter()
-                self._executable, made = _compile(*self._key, structure, shapes)
-                self.compile_seconds = max(made - start, 0.0)
+                self._executable = _compile(*self._key, *_shapes((self._arrays, *arguments)))
             return self._executable
 
 
-@functools.lru_cache(maxsize=128)
+def inspect_once(function: Callable[[Any], T], tree: Any, dtype: str) -> T:
+    """A fact that `function` finds by tracing `tree`, remembered for trees of that structure."""
+    skeleton, arrays = Skeleton.split(tree, dtype)
+    with precision(dtype):
+        return _inspect(function, skeleton, _shapes(arrays)[1])
+
+
+def _shapes(tree: Any) -> tuple[Any, tuple[Any, ...]]:
+    leaves, structure = jax.tree.flatten(tree)
+    return structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
+
+
+def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.lru_cache(maxsize=128)
+    def timed(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = function(*arguments)
+        _spent.seconds = compile_seconds() + time.perf_counter() - start
+        return result
+
+    return timed
+
+
+@_remembered
+def _inspect(function: Callable[[Any], Any], skeleton: Skeleton, shapes: tuple[Any, ...]) -> Any:
+    found = []
+    jax.eval_shape(lambda arrays: found.append(function(skeleton.fill(arrays))), list(shapes))
+    return found[0]
+
+
+@_remembered
 def _compile(
     function: Callable[..., Any],
-    structure: Any,
-    fixed: tuple[Any, ...],
+    skeleton: Skeleton,
     static: tuple[tuple[str, Hashable], ...],
     device: Any,
-    dtype: str,
     signature: Any,
     shapes: tuple[Any, ...],
-) -> tuple[Any, float]:
-    """The executable, and the clock's reading when it was made."""
-
+) -> Any:
     def joined(arrays: list[Any], *arguments: Any) -> Any:
-        rest = iter(arrays)
-        tree = structure.unflatten([next(rest) if leaf is None else leaf for leaf in fixed])
-        return function(tree, *arguments, **dict(static))
+        return function(skeleton.fill(arrays), *arguments, **dict(static))
 
     joined.__name__ = function.__name__
     place = jax.sharding.SingleDeviceSharding(device)
     jitted = jax.jit(joined, in_shardings=place, compiler_options=compiler_options(device.platform))
-    return jitted.lower(*signature.unflatten(shapes)).compile(), time.perf_counter()
+    return jitted.lower(*signature.unflatten(shapes)).compile()

@@ -1,7 +1,10 @@
 """A prepared run, cut into batches that can be computed in any order and anywhere."""
 
 import dataclasses
+import itertools
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -9,10 +12,12 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine.compiled import Compiled
+from mcsim.engine.controls import Controls
 from mcsim.engine.diagnose import explained
+from mcsim.engine.importance import find_tilt
 from mcsim.engine.model import Model
-from mcsim.engine.scenario import DEFAULT_PATHS, Scenario
-from mcsim.errors import InputError
+from mcsim.engine.scenario import DEFAULT_PATHS, TOLERANCE_PATHS, Run, Scenario
+from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design
 from mcsim.estimators.summary import Frame, Summary, Values
 from mcsim.kernels import loop
@@ -20,78 +25,115 @@ from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex
 
 PILOT_PATHS = 4096
-_PILOT = 1  # the purpose of the pilot's draws, which are independent of the run's
 
 
-class Job:
-    """Batch i holds the paths from i * `batch_size`, and its summary is a pure function of i."""
+@dataclass(frozen=True)
+class Layout:
+    tiling: Tiling
+    batch_size: int
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, run = scenario, scenario.run
-        model = Model.prepare(scenario)
-        with explained(model.market, "market"):
-            fixed = model.market.fixed_paths(model.setup)
-        self.paths = _path_count(run.paths, fixed)
-        with explained(model.strategy, "strategy"):
-            known = model.strategy.control_means(model.setup) if run.controls and not fixed else {}
-        means = {name: float(mean) for name, mean in known.items() if math.isfinite(mean)}
-        self.model = dataclasses.replace(model, controls=tuple(means))
-
-        self.devices = jax.local_devices()
-        platform = self.devices[0].platform
-        self.tiling = Tiling.choose(platform, model.factors, run.block_size)
+    @classmethod
+    def choose(cls, run: Run, model: Model) -> "Layout":
+        tiling = Tiling.choose(jax.local_devices()[0].platform, model.factors, run.block_size)
         # Enough work to hide the cost of a call and a summary; little enough to share out evenly.
         size = 2 ** math.ceil(math.log2(2**23 / run.steps))
-        self.batch_size = max(min(size, 2**16), PILOT_PATHS, self.tiling.block)
-        self._kernels = [self._kernel(0, device) for device in self.devices]
+        return cls(tiling, max(min(size, 2**16), PILOT_PATHS, tiling.block))
 
-        pilot = self._kernel(_PILOT, self.devices[0])
-        design = Design(rounding=(run.steps + 1) * float(np.finfo(run.dtype).eps) / 2)
-        values = self._values(pilot, 0, min(PILOT_PATHS, fixed or PILOT_PATHS))
-        self.frame = Frame.fit(values, means, design)
-        self._pilot_compile_seconds = pilot.compile_seconds
+    def kernel(self, model: Model, seed: int, purpose: int, device: Any) -> Compiled:
+        tree = model.seeded(seed, purpose)
+        return Compiled(_batch, tree, model.setup.dtype, device, layout=self)
 
-    @property
-    def batches(self) -> int:
-        return -(-self.paths // self.batch_size)
-
-    @property
-    def compile_seconds(self) -> float:
-        return self._pilot_compile_seconds + sum(k.compile_seconds for k in self._kernels)
-
-    def values(self, batch: int) -> Values:
-        """The outputs and controls of each path of a batch."""
-        first = batch * self.batch_size
-        kernel = self._kernels[batch % len(self._kernels)]
-        return self._values(kernel, first, min(self.batch_size, self.paths - first))
-
-    def summary(self, batch: int) -> Summary:
-        return self.frame.summarise(self.values(batch), batch * self.batch_size)
-
-    def _kernel(self, purpose: int, device: Any) -> Compiled:
-        run = self.scenario.run
-        tree = self.model, self.model.noise(run.seed, purpose)
-        return Compiled(_batch, tree, run.dtype, device, tiling=self.tiling, size=self.batch_size)
-
-    def _values(self, kernel: Compiled, first: int, count: int) -> Values:
+    def values(self, kernel: Compiled, first: int, count: int) -> Values:
         values = kernel(PathIndex.of(first), np.int32(-(-count // self.tiling.block)))
         return jax.tree.map(lambda column: column[:count], values)
 
 
-def _batch(
-    tree: tuple[Model, Noise], first: PathIndex, blocks: Array, *, tiling: Tiling, size: int
-) -> Values:
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Batch i holds the paths from i * `layout.batch_size`. Its summary depends on i alone."""
+
+    model: Model
+    frame: Frame
+    layout: Layout
+    seed: int
+    paths: int
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def prepare(cls, scenario: Scenario) -> "Job":
+        """Prepare the strategy, and let pilot runs on other paths settle all that is adaptive."""
+        run, model = scenario.run, Model.prepare(scenario)
+        with explained(model.market, "market"):
+            fixed = model.market.fixed_paths(model.setup)
+        paths, layout = _path_count(run, fixed), Layout.choose(run, model)
+        controls = Controls(model) if run.controls and not fixed else None
+        model = (controls.model if controls else model).sampled(run)
+
+        def pilot(model: Model, purpose: int) -> Values:
+            kernel = layout.kernel(model, run.seed, purpose, jax.local_devices()[0])
+            return layout.values(kernel, 0, min(PILOT_PATHS, fixed or PILOT_PATHS))
+
+        warnings: tuple[str, ...] = ()
+        if run.importance:
+            tilted = find_tilt(model, run.importance, run.seed, pilot, itertools.count(2))
+            if tilted is None:
+                warnings = (f"No tilt of the market moved {run.importance}, so none was used.",)
+            model = tilted or model
+
+        design = Design(
+            group=1 + run.antithetic,
+            scrambled=run.sampler == "sobol",
+            weighted=model.sampling.tilt is not None,
+            rounding=(run.steps + 1) * float(np.finfo(run.dtype).eps) / 2,
+        )
+        values = pilot(model, 1)
+        if run.tolerance and run.tolerance.output not in values.outputs:
+            name = run.tolerance.output
+            problem = f"there is no output {name!r}. {suggest(name, values.outputs)}"
+            raise InputError("run.tolerance.output", problem)
+        frame = Frame.fit(values, controls.means if controls else {}, design)
+        if controls:
+            focus = run.tolerance.output if run.tolerance else run.importance
+            chosen, frame = controls.choose(frame, values, focus)
+            model = dataclasses.replace(chosen, sampling=model.sampling)
+        return cls(model, frame, layout, run.seed, paths, warnings)
+
+    @property
+    def batches(self) -> int:
+        return -(-self.paths // self.layout.batch_size)
+
+    def compile(self) -> None:
+        """Compile for every device now, instead of in the first batch that each one gets."""
+        for kernel in self._kernels:
+            kernel.executable(PathIndex.of(0), np.int32(0))
+
+    def values(self, batch: int) -> Values:
+        """The outputs, controls and weight of each path of a batch."""
+        first, kernel = batch * self.layout.batch_size, self._kernels[batch % len(self._kernels)]
+        return self.layout.values(kernel, first, min(self.layout.batch_size, self.paths - first))
+
+    def summary(self, batch: int) -> Summary:
+        return self.frame.summarise(self.values(batch), batch * self.layout.batch_size)
+
+    @cached_property
+    def _kernels(self) -> list[Compiled]:
+        return [self.layout.kernel(self.model, self.seed, 0, d) for d in jax.local_devices()]
+
+
+def _batch(tree: tuple[Model, Noise], first: PathIndex, blocks: Array, *, layout: Layout) -> Values:
     model, noise = tree
 
     def block(paths: PathIndex) -> Values:
-        return loop.final(model, model.values, noise, paths, model.setup.steps, tiling)
+        return loop.final(model, model.values, noise, paths, model.setup.steps, layout.tiling)
 
-    return loop.run_blocks(block, first, blocks, tiling.block, size)
+    return loop.run_blocks(block, first, blocks, layout.tiling.block, layout.batch_size)
 
 
-def _path_count(asked: int | None, fixed: int | None) -> int:
-    if fixed and asked not in (None, fixed):
-        raise InputError(
-            "run.paths", f"this market has exactly {fixed:,} paths. Leave the key out."
-        )
-    return fixed or asked or DEFAULT_PATHS
+def _path_count(run: Run, fixed: int | None) -> int:
+    if not fixed:
+        return run.paths or (TOLERANCE_PATHS if run.tolerance else DEFAULT_PATHS)
+    for key in ("antithetic", "tolerance", "paths"):
+        if getattr(run, key) not in (None, False, fixed):
+            problem = f"this market has exactly {fixed:,} paths, each run once. Leave the key out."
+            raise InputError(f"run.{key}", problem)
+    return fixed

@@ -12,9 +12,12 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine.diagnose import check_numbers, check_state, explained
-from mcsim.engine.scenario import Scenario
+from mcsim.engine.hedges import Hedges
+from mcsim.engine.sampling import Drawn, Sampling
+from mcsim.engine.scenario import Run, Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.summary import Values
+from mcsim.kernels.bridge import Bridge
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.threefry import derive_keys
 from mcsim.market import Market
@@ -27,6 +30,8 @@ class State(NamedTuple):
     strategy: Any
     market: Any
     price_level: Any
+    drawn: Drawn
+    gains: list[Any]
 
 
 class Model(eqx.Module):
@@ -40,6 +45,9 @@ class Model(eqx.Module):
     real: bool = eqx.field(static=True)
     outputs: tuple[str, ...] | None = eqx.field(static=True)
     controls: tuple[str, ...] = eqx.field(static=True, default=())
+    """The strategy's own controls that are computed."""
+    hedges: Hedges | None = None
+    sampling: Sampling = eqx.field(default_factory=Sampling)
 
     @classmethod
     def prepare(cls, scenario: Scenario) -> "Model":
@@ -56,26 +64,44 @@ class Model(eqx.Module):
     def factors(self) -> int:
         return sum(map(sum, self.draws))
 
-    def noise(self, seed: int, purpose: int = 0) -> Noise:
-        """The market's draws come first and have their own keys, so every strategy shares them."""
+    def sampled(self, run: Run) -> "Model":
+        """With the run's sampler. A tilt is found later, by pilot runs."""
+        factors, bridge = self.draws[0].normals, None
+        for key, wanted in (("sampler", run.sampler == "sobol"), ("importance", run.importance)):
+            if wanted and not factors:
+                problem = "this acts on normal shocks, and the market has none. Leave the key out."
+                raise InputError(f"run.{key}", problem)
+        if run.sampler == "sobol":
+            bridge = Bridge.build(np.zeros(2, np.uint32), run.steps, factors)
+        return dataclasses.replace(self, sampling=Sampling(None, bridge, None, run.antithetic))
+
+    def seeded(self, seed: int, purpose: int = 0) -> tuple["Model", Noise]:
+        """With keys for a run (purpose 0) or for a pilot.
+
+        The market's draws come first and have keys of their own, so all strategies share them.
+        """
         market, own = self.draws
 
         def keys(kind: int) -> np.ndarray:
-            stream = 4 * purpose + 2 * kind
+            stream = 8 * purpose + 2 * kind
             both = derive_keys(seed, stream, market[kind]), derive_keys(seed, stream + 1, own[kind])
             return np.concatenate(both)
 
-        return Noise(keys(0), keys(1), self.setup.dtype)
+        model = dataclasses.replace(self, sampling=self.sampling.seeded(seed, 8 * purpose + 4))
+        return model, Noise(keys(0), keys(1), self.setup.dtype, self.sampling.antithetic)
 
     def init(self, path: PathIndex, shocks: Shocks) -> State:
         outer, own = (
             dataclasses.replace(self.setup, path=path.low, **draws._asdict())
-            for draws in self._split(shocks)
+            for draws in self.split(shocks)
         )
         with explained(self.market, "market"):
             market = self._typed(self.market.init(outer))
         with explained(self.strategy, "strategy"):
-            state = State(self._typed(self.strategy.init(own)), market, self._typed(1.0))
+            strategy = self._typed(self.strategy.init(own))
+        drawn = self.sampling.init(path, self.setup.dtype)
+        gains = [0.0] * len(self.hedges.names if self.hedges else ())
+        state = self._typed(State(strategy, market, 1.0, drawn, gains))
         # An entry that starts as 0 or False takes the type that a step gives it.
         while True:
             later = jax.eval_shape(lambda s: self._move(s, jnp.int32(0), shocks), state)
@@ -106,29 +132,35 @@ class Model(eqx.Module):
         if not outputs:
             raise InputError("strategy", "outputs() returns no output. Return at least one.")
         controls = self._read(self.strategy.controls, state, deflate=False) if self.controls else {}
-        return Values(
-            _select(outputs, self.outputs or tuple(outputs), "run.outputs", "output"),
-            _select(controls, self.controls, "strategy.control_means", "control"),
-        )
+        controls = _select(controls, self.controls, "strategy.control_means", "control")
+        controls.update(zip(self.hedges.names if self.hedges else (), state.gains, strict=True))
+        outputs = _select(outputs, self.outputs or tuple(outputs), "run.outputs", "output")
+        return Values(outputs, controls, self.sampling.weight(state.drawn))
 
     def tracked(self, state: State) -> dict[str, Array]:
         return self._read(self.strategy.track, state)
 
+    def clock(self, index: Array) -> Clock:
+        time = index.astype(self.setup.dtype) / self.setup.steps_per_year
+        return Clock(index=index, time=time, dt=self.setup.dt, horizon=self.setup.years)
+
     def _move(self, state: State, index: Array, shocks: Shocks) -> State:
-        setup, (outer, own) = self.setup, self._split(shocks)
-        time = index.astype(setup.dtype) / setup.steps_per_year
-        clock = Clock(index=index, time=time, dt=setup.dt, horizon=setup.years)
+        clock, (outer, own) = self.clock(index), self.split(shocks)
+        drawn, normals = self.sampling.step(state.drawn, index, outer.normals)
         with explained(self.market, "market"):
-            market, returns = self.market.step(_copy(state.market), clock, *outer)
+            market, returns = self.market.step(_copy(state.market), clock, normals, outer.uniforms)
             check_state(self.market, state.market, market)
-        continuous = setup.rebalance == "continuous"
+        known = state.strategy, clock, normals, returns
+        gains = self.hedges.step(state.gains, *known) if self.hedges else []
+        continuous = self.setup.rebalance == "continuous"
         move = Move(**vars(clock), **own._asdict(), _returns=returns, _continuous=continuous)
         with explained(self.strategy, "strategy"):
             strategy = self.strategy.step(_copy(state.strategy), move)
             check_state(self.strategy, state.strategy, strategy)
-            return self._typed(State(strategy, market, returns.price_level))
+            return self._typed(State(strategy, market, returns.price_level, drawn, gains))
 
-    def _split(self, shocks: Shocks) -> tuple[Shocks, Shocks]:
+    def split(self, shocks: Shocks) -> tuple[Shocks, Shocks]:
+        """The market's draws, and the strategy's."""
         counts = list(zip(shocks, self.draws[0], strict=True))
         return Shocks(*(z[:n] for z, n in counts)), Shocks(*(z[n:] for z, n in counts))
 

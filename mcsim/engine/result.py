@@ -22,13 +22,15 @@ class Result(Printable):
     scenario: dict[str, Any]
     """The tables that reproduce the run, with every default filled in."""
     run: dict[str, Any]
-    """How it went: `paths`, `partial`, `seconds`, `compile_seconds`, `device` and `versions`."""
+    """How it went: `paths`, `partial`, `controls`, `seconds`, `compile_seconds` and more."""
     outputs: dict[str, Output]
     derived: dict[str, Estimate]
     """Functions of the outputs' means, such as a certainty equivalent."""
     analytic: dict[str, float]
     """The strategy's closed forms, where their assumptions hold."""
     tracked: dict[str, Fan]
+    worst: list[dict[str, Any]]
+    """For a market that names its paths, as rolling history does, the lowest of them."""
     warnings: list[str]
 
     def __getitem__(self, name: str) -> Output:
@@ -50,6 +52,7 @@ class Result(Printable):
                 "derived": {name: value.to_dict() for name, value in self.derived.items()},
                 "analytic": self.analytic,
                 "tracked": {name: fan.to_dict() for name, fan in self.tracked.items()},
+                "worst": self.worst,
                 "warnings": self.warnings,
             }
         )
@@ -64,6 +67,7 @@ class Result(Printable):
             derived={name: stored(**entry) for name, entry in table["derived"].items()},
             analytic={k: math.nan if v is None else v for k, v in table["analytic"].items()},
             tracked={name: Fan.from_dict(entry) for name, entry in table["tracked"].items()},
+            worst=table["worst"],
             warnings=table["warnings"],
         )
 
@@ -95,6 +99,7 @@ class Result(Printable):
             self._distributions(),
             [["derived", "value"], *derived],
             [["closed form", "value"], *analytic],
+            self._worst(),
         ]
         seconds = "{seconds:.2f} s on {device}, {compile_seconds:.2f} s compiling".format(
             **self.run
@@ -110,10 +115,14 @@ class Result(Printable):
         paths = f"{self.run['paths']:,}"
         if self.run["partial"]:
             paths = f"PARTIAL, {paths} of {run['paths']:,}"
+        methods = ["antithetic"] * run["antithetic"] + ["Sobol"] * (run["sampler"] == "sobol")
+        if run["importance"]:
+            methods.append(f"tilted, effective sample size {self.run['effective_paths']:,.0f}")
         return (
             f"{strategy['type']} in {market['type']}, {run['measure']}"
             f"{', in real terms' * (run['terms'] == 'real')}\n"
             f"{paths} paths of {run['years']:g} years, {run['steps_per_year']:g} steps a year"
+            f"{''.join(f', {method}' for method in methods)}"
         )
 
     def _means(self) -> Rows:
@@ -125,6 +134,15 @@ class Result(Printable):
             gain = "n/a" if output.nonfinite else f"{factor:,.{int(factor < 100)}f}×"
             rows.append([name, str(output.estimate), f"{low} to {high}", *[gain] * reduced])
         return rows
+
+    def _worst(self) -> Rows:
+        def cell(value: Any) -> str:
+            if isinstance(value, bool):
+                return "yes" if value else "no"
+            return "n/a" if value is None else f"{value:,.5g}"
+
+        rows = [[path["label"], *map(cell, path["outputs"].values())] for path in self.worst]
+        return [["worst paths", *self.outputs], *rows]
 
     def _distributions(self) -> Rows:
         columns = {

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
+from mcsim.engine.tolerance import Tolerance
 from mcsim.errors import InputError, within
+from mcsim.estimators.design import REPLICATES
 from mcsim.fields import Positive, Range
 from mcsim.market import Market
 from mcsim.markets.black_scholes import BlackScholes
@@ -16,6 +18,8 @@ FORMAT = 1
 MAX_STEPS = 1_000_000
 MAX_PATHS = 10**13
 DEFAULT_PATHS = 100_000
+TOLERANCE_PATHS = 100_000_000
+MAX_SOBOL_PATHS = 2**32 * REPLICATES
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
 
@@ -35,6 +39,10 @@ class Run(Spec):
     quantiles: tuple[Annotated[float, Range(0, 1, strict=True, fraction=True)], ...] = LEVELS
     tracked_paths: Annotated[int, Range(0, 2**20)] = 2**15
     controls: bool = True
+    antithetic: bool = False
+    sampler: Literal["pseudo", "sobol"] = "pseudo"
+    importance: str | None = None
+    tolerance: Tolerance | None = None
     threads: Annotated[int, Range(1, 1024)] | None = None
     block_size: Annotated[int, Range(16, 2**24)] | None = None
 
@@ -53,8 +61,20 @@ class Run(Spec):
         if self.block_size and self.block_size.bit_count() != 1:
             nearest = 2 ** round(math.log2(self.block_size))
             raise InputError("block_size", f"this must be a power of two, such as {nearest}.")
+        self._check_paths(self.paths or DEFAULT_PATHS)
         if self.outputs == ():
             raise InputError("outputs", "this is empty. Name an output, or leave the key out.")
+
+    def _check_paths(self, paths: int) -> None:
+        if self.antithetic and paths % 2:
+            raise InputError("paths", f"antithetic paths come in pairs. Use {paths + 1:,}.")
+        if paths < 4 * REPLICATES and (
+            self.antithetic or self.sampler == "sobol" or self.importance
+        ):
+            problem = f"this sampling needs at least {4 * REPLICATES} paths for its error bars."
+            raise InputError("paths", problem)
+        if self.sampler == "sobol" and paths > MAX_SOBOL_PATHS:
+            raise InputError("paths", f"Sobol sampling has at most {MAX_SOBOL_PATHS:,} paths.")
 
     @property
     def steps(self) -> int:

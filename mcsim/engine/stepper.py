@@ -50,7 +50,9 @@ class StepFunction:
         self._run, self._host = scenario.run, Model.prepare(scenario)
         self.steps = self._run.steps
         """The number of steps to the horizon."""
-        tree = self._host, self._host.noise(self._run.seed)
+        if self._run.importance:
+            raise InputError("run.importance", "a step function has no weights. Leave this out.")
+        tree = self._host.sampled(self._run).seeded(self._run.seed)
         self._model, self._noise = jax.tree.map(lambda x: as_array(x, self._run.dtype), tree)
 
     def init(self, paths: int | Sequence[int] | None = None) -> Paths:

@@ -1,5 +1,6 @@
 """Tracked quantities through time: whole paths, and the fans of many."""
 
+import dataclasses
 import math
 from collections import OrderedDict
 from collections.abc import Sequence
@@ -10,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine.compiled import Compiled
+from mcsim.engine.job import Job
 from mcsim.engine.model import Model
+from mcsim.engine.sampling import Sampling
 from mcsim.engine.scenario import MAX_PATHS, Run, Scenario
 from mcsim.errors import InputError, within
 from mcsim.estimators.fan import Fan
@@ -42,10 +45,11 @@ def paths(
 
     Returns:
         `"time"`, the dates from 0 to the horizon, and for each quantity that the strategy tracks an
-        array (path, date).
+        array (path, date). With `importance` these are the tilted paths, without their weights.
     """
     scenario = Scenario.of(strategy, market, settings)
-    run, model = scenario.run, Model.prepare(scenario)
+    run = scenario.run
+    model = Job.prepare(scenario).model if run.importance else Model.prepare(scenario).sampled(run)
     indices = chosen_paths(paths, model, MAX_POINTS // (run.steps + 1))
     block = min(1024, max(16, 1 << (len(indices) - 1).bit_length()))
     record = _Recorder(model, run, block, run.steps + 1)(indices, 1, run.steps + 1)
@@ -63,33 +67,41 @@ def chosen_paths(chosen: Any, model: Model, most: int) -> np.ndarray:
         return np.array(convert(tuple[Annotated[int, Range(0, last)], ...], chosen))
 
 
-def fans(model: Model, run: Run, count: int, block: int) -> tuple[dict[str, Fan], float]:
-    """The tracked quantities of the first `count` paths, and the seconds spent compiling."""
-    if count == 0:
-        return {}, 0.0
-    stride = math.ceil(run.steps / _FAN_INTERVALS)
-    if run.years >= 16 and run.steps_per_year.is_integer():
-        stride = math.ceil(stride / run.steps_per_year) * int(run.steps_per_year)  # whole years
-    times = np.append(np.arange(0, run.steps, stride), run.steps) / run.steps_per_year
-    recorder = _Recorder(model, run, min(block, 2**15), _FAN_INTERVALS + 1)
-    record = recorder(np.arange(count), stride, len(times))
-    result = {name: Fan.of(rows, times, run.quantiles) for name, rows in record.items()}
-    return result, recorder.kernel.compile_seconds
+class Tracker:
+    """Follows the tracked quantities on the first paths of a job's seed, plainly sampled."""
+
+    def __init__(self, job: Job, run: Run) -> None:
+        self._run, self._count = run, min(run.tracked_paths, job.paths)
+        if self._count:
+            model = dataclasses.replace(job.model, sampling=Sampling(), hedges=None, controls=())
+            block = min(job.layout.tiling.block, 2**15)
+            self._recorder = _Recorder(model, run, block, _FAN_INTERVALS + 1)
+
+    def fans(self) -> dict[str, Fan]:
+        if not self._count:
+            return {}
+        run, stride = self._run, math.ceil(self._run.steps / _FAN_INTERVALS)
+        if run.years >= 16 and run.steps_per_year.is_integer():
+            stride = math.ceil(stride / run.steps_per_year) * int(run.steps_per_year)  # whole years
+        times = np.append(np.arange(0, run.steps, stride), run.steps) / run.steps_per_year
+        record = self._recorder(np.arange(self._count), stride, len(times))
+        return {name: Fan.of(rows, times, run.quantiles) for name, rows in record.items()}
 
 
 class _Recorder:
     def __init__(self, model: Model, run: Run, block: int, rows: int) -> None:
         device, self._block = jax.local_devices()[0], block
         tiling = Tiling.choose(device.platform, model.factors, block)
-        tree = model, model.noise(run.seed)
-        self.kernel = Compiled(_record, tree, run.dtype, device, tiling=tiling, rows=rows)
+        tree = model.seeded(run.seed)
+        self._kernel = Compiled(_record, tree, run.dtype, device, tiling=tiling, rows=rows)
+        self._kernel.executable(PathIndex.of(np.arange(block)), np.int32(1))
 
     def __call__(self, indices: np.ndarray, stride: int, dates: int) -> dict[str, np.ndarray]:
         """Arrays (date, path)."""
         record: dict[str, np.ndarray] = {}
         for start in range(0, len(indices), self._block):
             chosen = indices[start : start + self._block]
-            part = self.kernel(PathIndex.of(np.resize(chosen, self._block)), np.int32(stride))
+            part = self._kernel(PathIndex.of(np.resize(chosen, self._block)), np.int32(stride))
             for name, rows in part.items():
                 if name not in record:
                     record[name] = np.empty((dates, len(indices)), rows.dtype)

@@ -42,10 +42,8 @@ class Estimate(float):
     def __str__(self) -> str:
         if not math.isfinite(self):
             return "n/a"
-        if self.stderr == 0:
-            return self.digits()[0]
         value, stderr = self.digits(self.stderr)
-        return f"{value} ± {stderr}"
+        return f"{value} ± {stderr}" if stderr.strip("0.") else value
 
     __repr__ = __str__
 
@@ -58,4 +56,6 @@ def _write(number: float, error: float, value: float) -> str:
     decimals = 1 - math.floor(math.log10(error))
     if 1e-5 <= max(abs(value), error) < 1e13:
         return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"
+    if abs(number) < 10.0**-decimals / 2:
+        return "0"
     return f"{number:.{max(0, math.floor(math.log10(abs(number))) + decimals)}e}"

@@ -1,5 +1,6 @@
 """Means and their covariance, sharpened by control variates."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +60,17 @@ def estimate(
         products = (mix.transpose(0, 2, 1) @ grams @ mix).sum(0)
         covariance = (products / size - np.outer(means, means)) / max(size - 1, 1)
     return Means(means, covariance, -mix[:, 1 + count :].mean(0))
+
+
+def residual_variances(gram: np.ndarray, count: int, controls: Sequence[int]) -> np.ndarray:
+    """What is left of the variances of `count` outputs after a fit on the numbered `controls`."""
+    outputs, chosen = 1 + np.arange(count), 1 + count + np.array(controls, int)
+    covariance = central(gram)
+    variances = np.diag(covariance)[outputs]
+    if not len(chosen):
+        return variances
+    fit = _regress(gram[None], chosen, outputs)[0]
+    return variances - (fit * covariance[np.ix_(chosen, outputs)]).sum(0)
 
 
 def central(grams: np.ndarray) -> np.ndarray:

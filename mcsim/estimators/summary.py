@@ -29,6 +29,13 @@ class Summary(NamedTuple):
     """For each output and then each control, the number of paths where it is not finite."""
     first_nonfinite: np.ndarray
     """The index of the first such path."""
+    weights: np.ndarray
+    """The sum of the weights, and of their squares."""
+
+    @property
+    def effective_paths(self) -> float:
+        """Kish's effective sample size."""
+        return float(self.weights[0] ** 2 / self.weights[1])
 
     def merge(self, other: "Summary") -> "Summary":
         return Summary(
@@ -37,6 +44,7 @@ class Summary(NamedTuple):
             tuple(map(Histogram.merge, self.histograms, other.histograms)),
             self.nonfinite + other.nonfinite,
             np.minimum(self.first_nonfinite, other.first_nonfinite),
+            self.weights + other.weights,
         )
 
 
@@ -78,7 +86,9 @@ class Frame:
             )
             standard = [grid.standardise(c) for c, grid in zip(columns, grids, strict=True)]
             grams = gram(standard, values.weights, self.design)
-        return Summary(len(columns[0]), grams, histograms, nonfinite, first)
+        paths, w = len(columns[0]), values.weights
+        weights = [paths, paths] if w is None else [w.sum(dtype=float), (w * w).sum(dtype=float)]
+        return Summary(paths, grams, histograms, nonfinite, first, np.array(weights, float))
 
 
 def _real(values: np.ndarray) -> np.ndarray:

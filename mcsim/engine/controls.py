@@ -1,0 +1,148 @@
+"""Which controls a run offers, and which of them are worth their cost.
+
+The choice rests on counted operations and on the pilot's variances. It reads no clock, so that a
+run gives the same result every time.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.engine.compiled import Compiled, inspect_once
+from mcsim.engine.diagnose import explained
+from mcsim.engine.hedges import MARKET_FACTORS, Hedges, MarketHedges, ValueHedges
+from mcsim.engine.model import Model
+from mcsim.engine.value_function import tabulate
+from mcsim.estimators.means import residual_variances
+from mcsim.estimators.summary import Frame, Values
+from mcsim.kernels.dataflow import DRAW_COST, Dataflow, Traced
+from mcsim.kernels.noise import PathIndex, Shocks
+from mcsim.kernels.table import Table
+
+_WORTH_RECOMPILING = 1.25
+_MOST_TABLES = 8
+
+
+class Anatomy(NamedTuple):
+    outputs: tuple[str, ...]
+    driver: int | None
+    """The leaf of the state that is its one number, if there is one."""
+    varying: frozenset[int]
+    shocks: int
+    """How many of the market's shocks are known to have mean zero."""
+    cost: int
+    """The work per step for the outputs."""
+    own_cost: int
+    """The further work for the strategy's own controls."""
+
+
+class Controls:
+    """All the controls on offer, in `model`, with their known `means`."""
+
+    def __init__(self, model: Model) -> None:
+        with explained(model.strategy, "strategy"):
+            known = model.strategy.control_means(model.setup)
+            own = {name: float(mean) for name, mean in known.items() if math.isfinite(mean)}
+        model = dataclasses.replace(model, controls=tuple(own))
+        self._anatomy = inspect_once(_dissect, model, model.setup.dtype)
+        self.model = dataclasses.replace(model, hedges=self._hedges(model))
+        self.means = own | dict.fromkeys(self.model.hedges.names if self.model.hedges else (), 0.0)
+
+    def _hedges(self, model: Model) -> Hedges | None:
+        anatomy = self._anatomy
+        if anatomy.driver is not None and len(anatomy.outputs) <= _MOST_TABLES:
+            axis, stride, directions, slopes = Compiled(
+                tabulate,
+                dataclasses.replace(model, controls=()),
+                model.setup.dtype,
+                jax.local_devices()[0],
+                driver=anatomy.driver,
+                varying=anatomy.varying,
+            )()
+            names = tuple(f"hedge of {name}" for name in anatomy.outputs)
+            tables = Table(directions), tuple(map(Table, slopes))
+            return ValueHedges(names, np.ones(len(names)), anatomy.driver, axis, stride, *tables)
+        if model.controls or not anatomy.shocks:
+            return None
+        factors = range(1, min(anatomy.shocks, MARKET_FACTORS) + 1)
+        names = tuple(f"{kind} market shocks {i}" for i in factors for kind in ("all", "early"))
+        return MarketHedges(names, np.ones(len(names)))
+
+    def choose(self, frame: Frame, pilot: Values, focus: str | None) -> tuple[Model, Frame]:
+        """Drop controls while that shortens the time to a given accuracy.
+
+        That time is the cost of a step times the residual variance: of the `focus` output, or else
+        the geometric mean over all outputs.
+        """
+        own, hedges = self.model.controls, self.model.hedges
+        names, gram = list(frame.controls), frame.summarise(pilot, 0).grams.sum(0)
+        variances = residual_variances(gram, len(frame.grids), ())
+        watched = [
+            i for i, name in enumerate(frame.grids) if focus in (None, name) and variances[i] > 0
+        ]
+
+        def time(kept: Sequence[str]) -> float:
+            cost = self._anatomy.cost + self._anatomy.own_cost * (set(own) <= set(kept))
+            cost += sum(hedges.cost for name in kept if hedges and name not in own)
+            if not watched:
+                return cost
+            left = residual_variances(gram, len(frame.grids), [names.index(name) for name in kept])
+            return cost * np.exp(
+                np.log(np.maximum(left[watched] / variances[watched], 1e-12)).mean()
+            )
+
+        kept = names
+        while options := [
+            (time(rest) * (_WORTH_RECOMPILING if group == own else 1), rest)
+            for group in (own, *((name,) for name in names if name not in own))
+            if (rest := [name for name in kept if name not in group]) != kept
+        ]:
+            best, rest = min(options)
+            if best >= time(kept):
+                break
+            kept = rest
+
+        if hedges:
+            active = np.array([name in kept for name in hedges.names], float)
+            hedges = dataclasses.replace(hedges, active=active)
+        model = dataclasses.replace(
+            self.model, hedges=hedges, controls=own * (set(own) <= set(kept))
+        )
+        return model, dataclasses.replace(frame, controls={k: frame.controls[k] for k in kept})
+
+
+def _dissect(model: Model) -> Anatomy:
+    draws = (jnp.zeros(sum(counts), model.setup.dtype) for counts in zip(*model.draws, strict=True))
+    shocks = Shocks(*draws)
+    flow = Dataflow(model, PathIndex(jnp.uint32(0), jnp.uint32(0)), shocks)
+    outputs = Traced(lambda state: model.values(state).outputs, flow.state)
+    live, with_controls = flow.live(outputs), flow.live(Traced(model.values, flow.state))
+
+    moving = live & flow.varying
+    feeding = {i for i in moving if any(i in flow.reads(j) for j in moving - {i})} or moving
+    leaves: list[Any] = jax.tree.leaves(flow.state.strategy)
+    driver = min(feeding) if len(feeding) == 1 and model.draws[0].normals else len(leaves)
+    single = (
+        driver < len(leaves) and leaves[driver].shape == () and leaves[driver].dtype.kind == "f"
+    )
+    return Anatomy(
+        outputs=tuple(outputs.result),
+        driver=driver if single else None,
+        varying=frozenset(flow.varying),
+        shocks=model.draws[0].normals or model.setup.assets * _knows_means(model, flow, shocks),
+        cost=DRAW_COST * model.factors + flow.cost(live),
+        own_cost=flow.cost(with_controls) - flow.cost(live),
+    )
+
+
+def _knows_means(model: Model, flow: Dataflow, shocks: Shocks) -> bool:
+    def expected(market: Any) -> Any:
+        draws = model.split(shocks)[0]
+        return model.market.step(market, model.clock(jnp.int32(0)), *draws)[1].expected
+
+    return jax.eval_shape(expected, flow.state.market) is not None

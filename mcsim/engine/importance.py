@@ -1,0 +1,116 @@
+"""Finds the tilt of the market's shocks under which a rare output is common.
+
+A coarse search finds a constant tilt that reaches the event. The cross-entropy method (Rubinstein,
+1999) then moves it to the mean of the shocks given the event, smoothed over time.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.engine.compiled import Compiled
+from mcsim.engine.model import Model
+from mcsim.engine.sampling import Sampling
+from mcsim.errors import InputError, suggest
+from mcsim.estimators.summary import Values
+from mcsim.kernels import loop
+from mcsim.kernels.loop import Tiling
+from mcsim.kernels.noise import Noise, PathIndex, Shocks
+from mcsim.kernels.table import Table
+
+_SHAPES = 6
+_ROUNDS = 5
+_COMMON = 0.03
+
+Pilot = Callable[[Model, int], Values]
+"""Runs a model on the pilot paths of a given purpose."""
+
+
+def find_tilt(
+    model: Model, name: str, seed: int, pilot: Pilot, purposes: Iterator[int]
+) -> Model | None:
+    """`model` with a tilt for the output `name`, or None if no tilt that was tried moves it."""
+    steps, factors = model.setup.steps, model.draws[0].normals
+    untilted = pilot(with_tilt(model, np.zeros((steps, factors))), next(purposes)).outputs
+    if name not in untilted:
+        raise InputError(
+            "run.importance", f"there is no output {name!r}. {suggest(name, untilted)}"
+        )
+    usual = np.sort(untilted[name].astype(float))[len(untilted[name]) // 2]
+
+    def departure(values: Values) -> np.ndarray:
+        return np.nan_to_num(np.abs(values.outputs[name] - usual), posinf=0)
+
+    def reach(tilt: np.ndarray) -> float:
+        return float(np.mean(departure(pilot(with_tilt(model, tilt), next(purposes))) > 0))
+
+    for size in range(9):
+        tilts = [np.tile(size * d / steps**0.5, (steps, 1)) for d in _directions(factors)]
+        share, tilt = max(((reach(t), t) for t in tilts[: None if size else 1]), key=lambda x: x[0])
+        if share >= _COMMON:
+            break
+    if share == 0:
+        return None
+
+    times = np.linspace(-1, 1, steps)
+    basis = np.linalg.qr(np.polynomial.legendre.legvander(times, min(_SHAPES, steps) - 1))[0]
+    for purpose in itertools.islice(purposes, _ROUNDS):
+        tilted = with_tilt(model, tilt)
+        values = pilot(tilted, purpose)
+        weights = departure(values) * values.weights
+        if weights.sum() > 0:
+            projections = _project(*tilted.seeded(seed, purpose), basis, len(weights))
+            tilt = basis @ np.einsum("kfp,p->kf", projections, weights / weights.sum())
+    return with_tilt(model, tilt)
+
+
+def with_tilt(model: Model, tilt: np.ndarray) -> Model:
+    return dataclasses.replace(
+        model, sampling=dataclasses.replace(model.sampling, tilt=Table(tilt))
+    )
+
+
+def _directions(factors: int) -> list[np.ndarray]:
+    axes = [*np.eye(factors)[:4], *[np.ones(factors) / factors**0.5] * (factors > 1)]
+    return [sign * axis for axis in axes for sign in (-1, 1)]
+
+
+class _Projection(eqx.Module):
+    """A program that adds up the market's normals against each shape of a basis."""
+
+    sampling: Sampling
+    basis: Table
+    factors: int = eqx.field(static=True)
+
+    def init(self, path: PathIndex, shocks: Shocks) -> Any:
+        dtype = shocks.normals.dtype
+        return self.sampling.init(path, dtype), jnp.zeros(
+            (self.basis.values.shape[1], self.factors), dtype
+        )
+
+    def step(self, state: Any, index: Array, shocks: Shocks) -> Any:
+        drawn, normals = self.sampling.step(state[0], index, shocks.normals[: self.factors])
+        return drawn, state[1] + self.basis.row(index)[:, None] * normals
+
+    def stopped(self, state: Any) -> None:
+        return None
+
+
+def _project(model: Model, noise: Noise, basis: np.ndarray, count: int) -> np.ndarray:
+    """(shape, factor, path), for the paths of a pilot."""
+    program = _Projection(model.sampling, Table(basis), model.draws[0].normals)
+    tree, device = (program, noise, model.setup.steps), jax.local_devices()[0]
+    return Compiled(_projections, tree, noise.dtype, device)(PathIndex.of(np.arange(count)))
+
+
+def _projections(tree: tuple[_Projection, Noise, Array], paths: PathIndex) -> Array:
+    program, noise, steps = tree
+    tiling = Tiling(len(paths.low), 1, staged=False)
+    return loop.final(program, lambda state: state[1], noise, paths, steps, tiling)
