@@ -1,40 +1,54 @@
 """A fund with fixed weights, contributions, fees and a spending rule."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from mcsim.amounts import Amount
-from mcsim.fields import Fraction, NonNegative, Range, Vector
+from mcsim.fields import NonNegative, Range, Vector
 from mcsim.kernels.table import Table
+from mcsim.mortality import Age, Mortality
 from mcsim.move import Move, check_weights
-from mcsim.setup import Setup
-from mcsim.strategies.endowment import perpetuity
+from mcsim.published import Published
+from mcsim.setup import Draws, Setup
+from mcsim.strategies.endowment import closed_forms
+from mcsim.strategies.endowment.perpetuity import Curve
 from mcsim.strategies.spending import Fixed, Rule
+from mcsim.strategies.spending import rule as rules
+from mcsim.strategies.spending.amortising import check_life
 from mcsim.strategy import Strategy
 
 Weights = Annotated[Vector, Range(-10, 10, fraction=True)]
+Fee = Annotated[float, Range(0, 0.1, fraction=True)]
 
 
 class Plan(NamedTuple):
     contributions: Table
-    fee_rate: Any
-    """The fee as a rate on the whole fund."""
     after_fees: Any
     """The share of the fund that one step's fees leave."""
     slack: Any
     """A shortfall this small is rounding, not ruin."""
+    enough: Any
+    """So is covering this share of a payment, which matters if a rule asks for all there is."""
+    survival: Table | None
+    """The probability of being alive at each step's payment."""
+    steps_per_year: Any
+    hedge: Curve | None
 
 
 class State(NamedTuple):
     wealth: Any
-    memory: Any
+    ledger: rules.Ledger
     ruin_time: Any
     """The start of the first step whose payment fell short; infinite if there is none."""
     spent_pv: Any
     gains_pv: Any
     """The discounted investment gains in excess of those expected."""
+    hedge_pv: Any
+    """The same for a hedge of the payments."""
+    unit_value: Any
     time: Any
 
 
@@ -50,33 +64,62 @@ class ConstantMix(Strategy):
         spending: A rule from `mcsim.strategies.spending`; by default nothing is spent.
         contributions: Paid in per year.
         fee: Charged continuously on the risky holdings, long or short.
+        age: At time 0. With `mortality`, it adds the output `lifetime_ruin`.
+        mortality: Of the person whom the fund supports. It changes no other output.
     """
 
     wealth: NonNegative
     weights: Weights
     spending: Rule = Fixed(amount=0)
     contributions: Amount = 0.0
-    fee: Annotated[Fraction, Range(0, 0.1, fraction=True)] = 0.0
+    fee: Fee = 0.0
+    age: Age | None = None
+    mortality: Mortality | None = None
+
+    def check(self) -> None:
+        check_life(self.age, self.mortality)
+
+    @property
+    def fee_rate(self) -> float:
+        """On the host, the fee as a rate on the whole fund."""
+        return self.fee * float(np.abs(self.weights).sum())
+
+    def draws(self) -> Draws:
+        return self.spending.draws()
 
     def prepare(self, setup: Setup) -> Plan:
         check_weights(np.size(self.weights), setup.assets)
-        fee_rate = self.fee * np.abs(self.weights).sum()
-        slack = self.wealth * setup.steps * float(np.finfo(setup.dtype).eps) / 4
-        contributions = setup.per_step(self.contributions)
-        return Plan(contributions, fee_rate, np.exp(-fee_rate * setup.dt), slack)
+        eps = float(np.finfo(setup.dtype).eps)
+        return Plan(
+            contributions=setup.per_step(self.contributions),
+            after_fees=np.exp(-self.fee_rate * setup.dt),
+            slack=self.wealth * setup.steps * eps / 4,
+            enough=1 - 12 * eps,
+            survival=None if self.mortality is None else Table(closed_forms.survival(self, setup)),
+            steps_per_year=setup.steps_per_year,
+            hedge=closed_forms.hedge(self, setup),
+        )
 
     def init(self, setup: Setup) -> State:
-        return State(self.wealth, self.spending.init(self.wealth), jnp.inf, 0.0, 0.0, 0.0)
+        ledger = rules.open_ledger(self.spending, self.wealth)
+        return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, 0.0, unit_value=1.0, time=0.0)
 
     def step(self, state: State, move: Move) -> State:
+        # Gains are discounted from the step's start: a random cash return would bias their mean.
+        opening_discount = move.discount * move.cash
         if self.spending.timing == "start":
-            state = self._pay(state, move, move.discount * move.cash)
+            state = self._pay(state, move, opening_discount)
+        growth = move.growth(self.weights)
         invested = state.wealth * self.plan.after_fees
-        grown = invested * move.growth(self.weights)
-        surprise = grown - invested * move.expected_growth(self.weights)
+        surprise = opening_discount * (growth - move.expected_growth(self.weights))
+        if self.plan.hedge is not None:
+            prices = rules.prices(self.spending, move)
+            exposure = prices * self.plan.hedge.exposure(invested / prices)
+            state = state._replace(hedge_pv=state.hedge_pv + exposure * surprise)
         state = state._replace(
-            wealth=grown + self.plan.contributions[move.index],
-            gains_pv=state.gains_pv + move.discount * surprise,
+            wealth=invested * growth + self.plan.contributions[move.index],
+            gains_pv=state.gains_pv + invested * surprise,
+            unit_value=state.unit_value * self.plan.after_fees * growth,
             time=move.time + move.dt,
         )
         if self.spending.timing == "end":
@@ -84,45 +127,69 @@ class ConstantMix(Strategy):
         return state
 
     def _pay(self, state: State, move: Move, discount: Any) -> State:
-        memory, due = self.spending.due(state.memory, state.wealth, move)
-        left = state.wealth - due
-        short = left < -jnp.minimum(self.plan.slack, due / 100)
+        available = jnp.maximum(state.wealth, 0)
+        ledger, due = rules.due(self.spending, state.ledger, available, state.unit_value, move)
+        short = state.wealth < due * self.plan.enough - jnp.minimum(self.plan.slack, due / 100)
         return state._replace(
-            wealth=jnp.maximum(left, 0),
-            memory=memory,
+            wealth=jnp.maximum(state.wealth - due, 0),
+            ledger=ledger,
             ruin_time=jnp.minimum(state.ruin_time, jnp.where(short, move.time, jnp.inf)),
-            spent_pv=state.spent_pv + discount * jnp.clip(state.wealth, 0, due),
+            spent_pv=state.spent_pv + discount * jnp.minimum(available, due),
         )
 
     def outputs(self, state: State) -> dict[str, Any]:
-        return {
+        ruin, funded = state.ruin_time < jnp.inf, jnp.minimum(state.ruin_time, state.time)
+        outputs = {
             "terminal_wealth": state.wealth,
-            "ruin": state.ruin_time < jnp.inf,
-            "years_funded": jnp.minimum(state.ruin_time, state.time),
+            "ruin": ruin,
+            "years_funded": funded,
             "spent_pv": state.spent_pv,
         }
+        if self.plan.survival is not None:
+            alive = self.plan.survival[jnp.floor(funded * self.plan.steps_per_year + 0.5)]
+            outputs["lifetime_ruin"] = jnp.where(ruin, alive, 0)
+        return outputs
 
     def track(self, state: State) -> dict[str, Any]:
         return {"wealth": state.wealth, "ruin": state.ruin_time < jnp.inf}
 
     def controls(self, state: State) -> dict[str, Any]:
-        return {"gains_pv": state.gains_pv}
+        hedge = {} if self.plan.hedge is None else {"hedge_pv": state.hedge_pv}
+        return {"gains_pv": state.gains_pv, **hedge}
 
     def control_means(self, setup: Setup) -> dict[str, float]:
-        return {"gains_pv": 0.0}
+        return {"gains_pv": 0.0} | ({} if self.plan.hedge is None else {"hedge_pv": 0.0})
 
     def analytic(self, setup: Setup) -> dict[str, float]:
-        """`ruin_ever` and `benefit_value` assume continuous payment and no horizon."""
-        rule = self.spending
-        level = type(rule) is Fixed and isinstance(rule.amount, float) and rule.amount > 0
-        if not (setup.continuous and level and self.contributions == 0 and self.wealth > 0):
+        return closed_forms.analytic(self, setup)
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        return closed_forms.known_means(self, setup)
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        """Weights on the outputs' risk-neutral means, and the value that they add up to."""
+        return closed_forms.budget(self, setup)
+
+    def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
+        """Under the risk-neutral measure, how much of the capital the horizon leaves unspent."""
+        endowed = self.wealth > 0 and self.contributions == 0
+        if not (setup.risk_neutral and endowed and "spent_pv" in means):
             return {}
-        amount, fee_rate = rule.amount, self.plan.fee_rate  # type: ignore[attr-defined]
-        drift, volatility = setup.model.portfolio(self.weights, setup.measure)
-        forms = {
-            "ruin_ever": perpetuity.ruin_ever(self.wealth, amount, drift - fee_rate, volatility)
-        }
-        if fee_rate == 0:
-            value = perpetuity.benefit_value(self.wealth, amount, setup.model.rate, volatility)
-            forms["benefit_value"] = value
-        return forms
+        derived = {"unspent_capital": 1 - means["spent_pv"] / self.wealth}
+        if (value := self.analytic(setup).get("benefit_value")) is not None:
+            derived["tail_value"] = value - means["spent_pv"]
+        return derived
+
+    def warnings(self, setup: Setup) -> list[str]:
+        if self.plan.survival is None or (alive := self.plan.survival.values[-1]) < 0.01:
+            return []
+        return [
+            f"lifetime_ruin counts no ruin after the horizon, which {alive:.0%} of lives reach. "
+            "Raise run.years."
+        ]
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        from mcsim.strategies.endowment import published
+
+        return published.constant_mix()

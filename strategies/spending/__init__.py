@@ -1,6 +1,24 @@
-"""Spending rules: how much a fund owes in each step."""
+"""Spending rules, which say how much a fund owes, and the limits that chain after them."""
 
+from mcsim.strategies.spending.amortising import Amortising
 from mcsim.strategies.spending.basic import Fixed, Rate
+from mcsim.strategies.spending.limits import Cap, Floor, Fund, Limit
+from mcsim.strategies.spending.mean_reverting import MeanReverting
 from mcsim.strategies.spending.rule import Rule
+from mcsim.strategies.spending.smoothed import Guardrails, Hybrid, RatchetDown, RatchetUp
 
-__all__ = ["Fixed", "Rate", "Rule"]
+__all__ = [
+    "Amortising",
+    "Cap",
+    "Fixed",
+    "Floor",
+    "Fund",
+    "Guardrails",
+    "Hybrid",
+    "Limit",
+    "MeanReverting",
+    "RatchetDown",
+    "RatchetUp",
+    "Rate",
+    "Rule",
+]

@@ -7,6 +7,7 @@ from mcsim.fields import Fraction
 from mcsim.kernels.table import Table
 from mcsim.move import Move
 from mcsim.setup import Setup
+from mcsim.strategies.spending.limits import Fund, per_year
 from mcsim.strategies.spending.rule import Rule
 
 
@@ -17,9 +18,9 @@ class Fixed(Rule):
     amount: Amount
 
     def prepare(self, setup: Setup) -> Table:
-        return setup.per_step(self.amount)
+        return per_year(self.amount, setup)
 
-    def due(self, memory: Any, wealth: Any, move: Move) -> tuple[Any, Any]:
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
         return memory, self.plan[move.index]
 
 
@@ -29,5 +30,5 @@ class Rate(Rule):
     type_name: ClassVar[str] = "rate"
     rate: Fraction
 
-    def due(self, memory: Any, wealth: Any, move: Move) -> tuple[Any, Any]:
-        return memory, self.rate * move.dt * wealth
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
+        return memory, self.rate * fund.wealth

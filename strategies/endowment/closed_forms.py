@@ -1,0 +1,168 @@
+"""What is known exactly about a constant mix. Everything here runs on the host."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import exprel
+
+from mcsim.mortality import MAX_AGE
+from mcsim.setup import Setup
+from mcsim.strategies.endowment import perpetuity
+from mcsim.strategies.endowment.finite_ruin import ruin_by_step
+from mcsim.strategies.spending import Amortising, Fixed, MeanReverting, Rate, Rule
+from mcsim.strategies.spending.rule import payment_dates
+
+if TYPE_CHECKING:
+    from mcsim.strategies.endowment.constant_mix import ConstantMix
+
+_LONG = 2.0
+"""A horizon is long once payments after it have lost this many factors of e in market value."""
+
+
+def analytic(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
+    """The closed forms for continuous payment."""
+    rule, wealth = fund.spending, fund.wealth
+    if not setup.continuous or fund.contributions != 0 or wealth == 0 or rule.limits:
+        return {}
+    drift, volatility = _portfolio(fund, setup)
+    amount, forms = _level_amount(rule), {}
+    if amount == 0:
+        excess = (drift - setup.model.rate) * setup.years
+        fees = wealth * fund.fee_rate * setup.years * exprel(excess)
+        return {"expected_fees": fees} if fund.fee else {}
+    if amount:
+        real_drift = drift - _indexing(rule, setup)
+        forms["ruin_ever"] = perpetuity.ruin_ever(wealth, amount, real_drift, volatility)
+    if fund.fee_rate:
+        return forms
+
+    value = math.nan
+    if amount:
+        real_rate = setup.model.rate - _indexing(rule, setup)
+        value = perpetuity.benefit_value(wealth, amount, real_rate, volatility)
+    elif type(rule) is MeanReverting:
+        value = wealth * rule.paid_share(math.inf, fund.weights, setup)
+        forms["horizon_value"] = wealth * rule.paid_share(setup.years, fund.weights, setup)
+    elif (shares := _shares(rule, setup)) is not None:
+        value = wealth * shares.any()
+    forms |= {"benefit_value": value, "unused_capital": 1 - value / wealth}
+    return {name: float(form) for name, form in forms.items() if math.isfinite(form)}
+
+
+def known_means(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
+    """The exact means on the time grid, for a level amount or a set share of wealth."""
+    if not _solvent(fund, setup):
+        return {}
+    shares = _shares(fund.spending, setup)
+    return _ruin_means(fund, setup) if shares is None else _linear_means(fund, shares, setup)
+
+
+def budget(fund: "ConstantMix", setup: Setup) -> tuple[dict[str, float], float] | None:
+    """Payments and terminal wealth are worth what was paid in, unless fees take a part."""
+    if not _solvent(fund, setup) or fund.fee_rate:
+        return None
+    discounts = np.exp(-setup.model.rate * setup.times[1:])
+    paid_in = (setup.per_step(fund.contributions).values * discounts).sum()
+    return {"terminal_wealth": float(discounts[-1]), "spent_pv": 1.0}, float(fund.wealth + paid_in)
+
+
+def hedge(fund: "ConstantMix", setup: Setup) -> perpetuity.Curve | None:
+    """The perpetuity whose delta hedges `spent_pv`, where it is near enough to be worth reading."""
+    amount = _level_amount(fund.spending)
+    if not (amount and setup.exact and setup.risk_neutral and fund.contributions == 0):
+        return None
+    rate = setup.model.rate - _indexing(fund.spending, setup)
+    volatility = _portfolio(fund, setup)[1]
+    drag = volatility**2 / 2
+    if rate <= -drag or volatility == 0:  # delta is 1, which gains_pv has, or there is no risk
+        return None
+    # Late payments fade by discounting, and by ruin too if the fund's median shrinks.
+    fading = rate if rate > drag else (rate + drag) ** 2 / (4 * drag)
+    if fading * setup.years < _LONG:
+        return None
+    return perpetuity.Curve.tabulate(amount, rate, volatility)
+
+
+def survival(fund: "ConstantMix", setup: Setup) -> np.ndarray:
+    """The probability of being alive at each step's payment."""
+    if fund.age is None or fund.mortality is None:
+        return np.ones(setup.steps)
+    ages = np.minimum(fund.age + payment_dates(fund.spending, setup), MAX_AGE)
+    return fund.mortality.survival(fund.age, ages)
+
+
+def _linear_means(fund: "ConstantMix", shares: np.ndarray, setup: Setup) -> dict[str, float]:
+    model, dt, first = setup.model, setup.dt, fund.spending.timing == "start"
+    premium = model.premium(setup.measure) * dt
+    weights = np.atleast_1d(fund.weights)
+    excess = np.exp(weights @ premium) if setup.continuous else 1 + weights @ np.expm1(premium)
+    growth = float(excess * math.exp((model.rate - fund.fee_rate) * dt))
+    paid_in = np.broadcast_to(setup.per_step(fund.contributions).values, setup.steps)
+    discounts = np.exp(-model.rate * payment_dates(fund.spending, setup))
+    wealth, spent = fund.wealth, 0.0
+    for share, contribution, discount in np.column_stack([shares, paid_in, discounts]).tolist():
+        payment = share * (wealth if first else wealth * growth + contribution)
+        wealth = wealth * growth + contribution - payment * (growth if first else 1)
+        spent += discount * payment
+    means = {"terminal_wealth": wealth, "spent_pv": spent}
+    return means | _from_ruin(fund, np.zeros(setup.steps), setup)
+
+
+def _ruin_means(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
+    rule, amount = fund.spending, _level_amount(fund.spending)
+    if not (amount and setup.continuous and fund.contributions == 0):
+        return {}
+    # Paying at each start is paying once now, and then at each end.
+    first = int(rule.timing == "start")
+    payments = fund.wealth / (amount * setup.dt) - first
+    if payments <= 0:
+        return {}
+    drift, volatility = _portfolio(fund, setup)
+    trend = (drift - _indexing(rule, setup) - volatility**2 / 2) * setup.dt
+    ruin = ruin_by_step(payments, trend, volatility * math.sqrt(setup.dt), setup.steps)
+    if ruin is None:
+        return {}
+    return _from_ruin(fund, np.append(np.zeros(first), ruin)[: setup.steps], setup)
+
+
+def _from_ruin(fund: "ConstantMix", ruin: np.ndarray, setup: Setup) -> dict[str, float]:
+    """The means that follow from the probability of ruin by each step's payment."""
+    means = {"ruin": float(ruin[-1]), "years_funded": float(setup.years - ruin.sum() * setup.dt)}
+    if fund.mortality is not None:
+        means["lifetime_ruin"] = float(np.diff(ruin, prepend=0) @ survival(fund, setup))
+    return means
+
+
+def _solvent(fund: "ConstantMix", setup: Setup) -> bool:
+    """Whether the paths follow the model, and no step can lose more than the fund has."""
+    weights = np.atleast_1d(fund.weights)
+    return setup.continuous or (setup.exact and weights.min() >= 0 and weights.sum() <= 1 + 1e-12)
+
+
+def _level_amount(rule: Rule) -> float | None:
+    """The amount of a rule that always pays the same. A subclass may pay anything."""
+    if type(rule) is Fixed and isinstance(rule.amount, float) and not rule.limits:
+        return rule.amount
+    return None
+
+
+def _shares(rule: Rule, setup: Setup) -> np.ndarray | None:
+    """The share of wealth that each step pays, where that is known in advance."""
+    if _level_amount(rule) == 0:
+        return np.zeros(setup.steps)
+    if rule.limits or rule.review != "step":
+        return None
+    if type(rule) is Rate and rule.rate * setup.dt <= 1:
+        return np.full(setup.steps, rule.rate * setup.dt)
+    return rule.shares(setup) if type(rule) is Amortising else None
+
+
+def _portfolio(fund: "ConstantMix", setup: Setup) -> tuple[float, float]:
+    drift, volatility = setup.model.portfolio(fund.weights, setup.measure)
+    return drift - fund.fee_rate, volatility
+
+
+def _indexing(rule: Rule, setup: Setup) -> float:
+    """The continuous rate at which the rule's money grows."""
+    return math.log1p(setup.model.inflation) if rule.indexed else 0.0

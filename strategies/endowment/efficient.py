@@ -1,0 +1,112 @@
+"""The endowment that leaves no capital unused: section 6.4 of Schumacher (2020)."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.fields import Positive
+from mcsim.move import Move, check_weights
+from mcsim.published import Published
+from mcsim.setup import Setup
+from mcsim.strategies.endowment import constant_mix, perpetuity
+from mcsim.strategies.endowment.constant_mix import ConstantMix, Weights
+from mcsim.strategies.spending import Fixed
+from mcsim.strategy import Strategy
+
+
+class Plan(NamedTuple):
+    reference: ConstantMix
+    raised_amount: Any
+    curve: perpetuity.Curve
+
+
+class State(NamedTuple):
+    reference: constant_mix.State
+    assets: Any
+    """What the real fund holds."""
+    gains_pv: Any
+    discount: Any
+
+
+class EfficientEndowment(Strategy):
+    """Pays more than a constant mix with the same capital, for exactly as long on every path.
+
+    The payments of a constant mix are worth less than its capital. So this fund follows a larger
+    mix on paper, whose payments are worth `wealth`, makes those payments, and holds their hedge.
+    It is ruined when that reference is. What hedging in steps gains or loses stays in the fund,
+    whose wealth can therefore end below zero.
+
+    Args:
+        wealth: At time 0.
+        weights: Of the constant mix to improve on.
+        amount: What that mix pays a year, at each step's end. This fund pays `raised_amount`.
+    """
+
+    wealth: Positive
+    weights: Weights
+    amount: Positive
+
+    def prepare(self, setup: Setup) -> Plan:
+        check_weights(np.size(self.weights), setup.assets)
+        rate, volatility = setup.model.rate, setup.model.portfolio(self.weights)[1]
+        value = perpetuity.benefit_value(self.wealth, self.amount, rate, volatility)
+        scale = self.wealth / float(value)
+        raised = scale * self.amount
+        reference = ConstantMix(scale * self.wealth, self.weights, Fixed(raised)).prepared(setup)
+        return Plan(reference, raised, perpetuity.Curve.tabulate(raised, rate, volatility))
+
+    def init(self, setup: Setup) -> State:
+        return State(self.plan.reference.init(setup), self.wealth, 0.0, 1.0)
+
+    def step(self, state: State, move: Move) -> State:
+        growth = move.growth(self.weights)
+        exposure = self.plan.curve.exposure(state.reference.wealth)
+        paid = jnp.clip(state.reference.wealth * growth, 0, self.plan.raised_amount * move.dt)
+        surprise = exposure * (growth - move.expected_growth(self.weights))
+        return State(
+            reference=self.plan.reference.step(state.reference, move),
+            assets=state.assets * move.cash + (exposure * (growth - move.cash) - paid),
+            gains_pv=state.gains_pv + move.discount * move.cash * surprise,
+            discount=move.discount,
+        )
+
+    def outputs(self, state: State) -> dict[str, Any]:
+        error = state.assets - self.plan.curve.value(state.reference.wealth)
+        outputs = self.plan.reference.outputs(state.reference)
+        return outputs | {
+            "terminal_wealth": state.assets,
+            "hedging_error_pv": state.discount * error,
+        }
+
+    def track(self, state: State) -> dict[str, Any]:
+        return self.plan.reference.track(state.reference) | {"wealth": state.assets}
+
+    def controls(self, state: State) -> dict[str, Any]:
+        return {"gains_pv": state.gains_pv}
+
+    def control_means(self, setup: Setup) -> dict[str, float]:
+        return {"gains_pv": 0.0}
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        forms = {"raised_amount": self.plan.raised_amount}
+        reference = self.plan.reference.analytic(setup)
+        return forms | {k: reference[k] for k in ("ruin_ever", "benefit_value") if k in reference}
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        return self.plan.reference.known_means(setup)
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        """Weights on the outputs' risk-neutral means, and the value that they add up to."""
+        if not setup.exact:
+            return None
+        discount = math.exp(-setup.model.rate * setup.years)
+        return {"terminal_wealth": discount, "spent_pv": 1.0}, self.wealth
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        from mcsim.strategies.endowment import published
+
+        return published.efficient_endowment()

@@ -1,0 +1,107 @@
+"""Limits on what a rule proposes: a floor and a cap."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+
+from mcsim.amounts import Amount
+from mcsim.errors import InputError
+from mcsim.fields import Fraction
+from mcsim.kernels.table import Table
+from mcsim.move import Move
+from mcsim.setup import Setup
+from mcsim.spec import Component
+
+
+class Fund(NamedTuple):
+    """What a rule and its limits see at a review. If it is indexed, money is that of time 0."""
+
+    wealth: Any
+    """Just before the payment."""
+    last: Any
+    """The amount per year that the previous review set, after all limits."""
+    period: Any
+    """The years between reviews."""
+    unit_value: Any
+    """What 1 invested in the fund at time 0 has grown to, after fees and before inflation."""
+    prices: Any
+    """The price level to which payments are indexed; 1 if they are not."""
+
+
+class Limit(Component):
+    """Adjusts the amount that a rule, or the limit before this one, proposes."""
+
+    family: ClassVar[str] = "limits"
+
+    @abc.abstractmethod
+    def apply(self, amount: Any, fund: Fund, move: Move) -> Any:
+        """The adjusted amount per year."""
+
+
+def per_year(amount: Amount, setup: Setup) -> Table:
+    """On the host, the average of an amount per year over each step."""
+    return Table(setup.per_step(amount).values * setup.steps_per_year)
+
+
+class _Bound(Limit):
+    amount: Amount | None = None
+    rate: Fraction | None = None
+
+    def prepare(self, setup: Setup) -> Table | None:
+        return None if self.amount is None else per_year(self.amount, setup)
+
+    def _require_one(self, name: str) -> None:
+        if self.amount is None and self.rate is None and getattr(self, name) is None:
+            raise InputError("", f"this {self.type_name} is empty. Give amount, rate or {name}.")
+
+    def _bounds(self, fund: Fund, move: Move) -> list[Any]:
+        bounds = [] if self.amount is None else [self.plan[move.index]]
+        return bounds if self.rate is None else [*bounds, self.rate * fund.wealth]
+
+
+class Floor(_Bound):
+    """Spends at least the largest of those given.
+
+    Args:
+        amount: Per year.
+        rate: A share of wealth per year.
+        max_cut: The largest share by which spending may fall in a year.
+    """
+
+    type_name: ClassVar[str] = "floor"
+    max_cut: Fraction | None = None
+
+    def check(self) -> None:
+        self._require_one("max_cut")
+
+    def apply(self, amount: Any, fund: Fund, move: Move) -> Any:
+        for bound in self._bounds(fund, move):
+            amount = jnp.maximum(amount, bound)
+        if self.max_cut is None:
+            return amount
+        return jnp.maximum(amount, fund.last * (1 - self.max_cut) ** fund.period)
+
+
+class Cap(_Bound):
+    """Spends at most the smallest of those given.
+
+    Args:
+        amount: Per year.
+        rate: A share of wealth per year.
+        max_raise: The largest share by which spending may rise in a year, unless it was nothing.
+    """
+
+    type_name: ClassVar[str] = "cap"
+    max_raise: Fraction | None = None
+
+    def check(self) -> None:
+        self._require_one("max_raise")
+
+    def apply(self, amount: Any, fund: Fund, move: Move) -> Any:
+        for bound in self._bounds(fund, move):
+            amount = jnp.minimum(amount, bound)
+        if self.max_raise is None:
+            return amount
+        highest = fund.last * (1 + self.max_raise) ** fund.period
+        return jnp.where(fund.last > 0, jnp.minimum(amount, highest), amount)

@@ -1,0 +1,83 @@
+"""Rules that start from last year's spending and move it towards a share of wealth."""
+
+from typing import Any, ClassVar, Literal
+
+import equinox as eqx
+import jax.numpy as jnp
+
+from mcsim.fields import Fraction, NonNegative
+from mcsim.move import Move
+from mcsim.strategies.spending.limits import Fund
+from mcsim.strategies.spending.rule import Rule
+
+
+class _Smoothed(Rule):
+    rate: Fraction
+    last_amount: NonNegative | None = eqx.field(default=None, kw_only=True)
+    """Spending per year before time 0; by default `rate` times the wealth at time 0."""
+    review: Literal["step", "year"] = eqx.field(default="year", kw_only=True)
+
+    def opening(self, wealth: Any) -> Any:
+        return self.rate * wealth if self.last_amount is None else self.last_amount
+
+
+class Hybrid(_Smoothed):
+    """An average of last year's spending, with weight `smoothing`, and `rate` times wealth."""
+
+    type_name: ClassVar[str] = "hybrid"
+    smoothing: Fraction
+
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
+        kept = self.smoothing**fund.period
+        return memory, kept * fund.last + (1 - kept) * self.rate * fund.wealth
+
+
+class RatchetUp(_Smoothed):
+    """Spending rises to `rate` times wealth, and never falls."""
+
+    type_name: ClassVar[str] = "ratchet-up"
+
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
+        return memory, jnp.maximum(fund.last, self.rate * fund.wealth)
+
+
+class RatchetDown(_Smoothed):
+    """Spending falls to `rate` times wealth, and never rises."""
+
+    type_name: ClassVar[str] = "ratchet-down"
+
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
+        return memory, jnp.minimum(fund.last, self.rate * fund.wealth)
+
+
+class Guardrails(_Smoothed):
+    """Guyton and Klinger's rules: spending is level until its share of wealth leaves a band.
+
+    Args:
+        rate: The share of wealth at the centre of the band.
+        band: The band runs from `rate * (1 - band)` to `rate * (1 + band)`.
+        adjustment: The share by which spending is cut above the band, and raised below it.
+        final_years: No cut is made with this many years or fewer to the horizon.
+        freeze: Whether the rise in prices is forfeited after a loss, if spending is above `rate`.
+    """
+
+    type_name: ClassVar[str] = "guardrails"
+    band: Fraction = 0.2
+    adjustment: Fraction = 0.1
+    final_years: NonNegative = 15.0
+    freeze: bool = True
+    indexed: bool = eqx.field(default=True, kw_only=True)
+
+    def init(self, wealth: Any) -> tuple[Any, Any]:
+        return 1.0, 1.0
+
+    def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
+        unit_value, prices = memory
+        amount, centre = fund.last, self.rate * fund.wealth
+        if self.freeze and self.indexed:
+            frozen = (fund.unit_value < unit_value) & (amount > centre)
+            amount = jnp.where(frozen, amount * jnp.minimum(prices / fund.prices, 1), amount)
+        early = move.horizon - move.time > self.final_years + move.dt / 4
+        cut = early & (amount > centre * (1 + self.band))
+        change = jnp.where(amount < centre * (1 - self.band), 1, jnp.where(cut, -1, 0))
+        return (fund.unit_value, fund.prices), amount * (1 + change * self.adjustment)
