@@ -1,0 +1,1 @@
+"""The with-profits collective fund of Jarner and Kronborg."""

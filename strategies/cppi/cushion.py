@@ -1,0 +1,37 @@
+"""What every strategy that invests a multiple of a cushion has in common."""
+
+import math
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.fields import Range, Vector
+from mcsim.move import Move
+
+Multiplier = Annotated[float, Range(0, 100)]
+
+
+def _whole_portfolio(weights: Any) -> Any:
+    if not math.isclose(total := np.sum(weights), 1, abs_tol=1e-6):
+        raise InputError(
+            "",
+            f"these add up to {total:g}. They split the risky holding between the assets, so make "
+            "them add up to 1; the multiplier sets its size.",
+        )
+    return weights
+
+
+Split = Annotated[Vector, Range(0, 1, fraction=True), _whole_portfolio]
+
+
+def invest(cushion: Any, multiplier: Any, split: Any, move: Move) -> tuple[Any, Any]:
+    """The cushion's growth over a step relative to cash, and its return above that expected.
+
+    A deficit stays in cash.
+    """
+    weights = [multiplier * share for share in (split if jnp.ndim(split) else [split])]
+    at_risk = (cushion > 0) & (multiplier > 0)
+    growth, expected = move.growth(weights), move.expected_growth(weights)
+    return jnp.where(at_risk, growth / move.cash, 1), jnp.where(at_risk, growth - expected, 0)

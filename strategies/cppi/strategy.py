@@ -1,0 +1,137 @@
+"""A fund that invests a multiple of its cushion above a floor."""
+
+import math
+from typing import Annotated, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.fields import NonNegative, Range
+from mcsim.move import Move, check_weights
+from mcsim.setup import Setup
+from mcsim.strategies.cppi import moments
+from mcsim.strategies.cppi.cushion import Multiplier, Split, invest
+from mcsim.strategy import Strategy
+
+
+class Plan(NamedTuple):
+    rate: Any
+    """The rate at which the floor is discounted."""
+    reserve: Any
+    """The discounted floor at time 0."""
+    cushion: Any
+    premium: Any
+    """The rate at which a gain is expected to outgrow cash from then on."""
+    rounding: Any
+
+
+class State(NamedTuple):
+    cushion: Any
+    reserve: Any
+    gains: Any
+    """The hedging gain: each step's surprise, grown to the horizon at the rate expected."""
+
+
+class CPPI(Strategy):
+    """Holds `multiplier` times the cushion, wealth less the discounted floor, in risky assets.
+
+    A fund whose cushion has turned negative holds cash.
+
+    Args:
+        wealth: At time 0.
+        floor: The amount to protect, due at the horizon.
+        multiplier: The risky holding per unit of cushion.
+        max_leverage: The largest risky holding per unit of wealth, applied at each step's start;
+            1 forbids borrowing. By default there is no cap.
+        weights: How the risky holding is split between several assets.
+    """
+
+    wealth: NonNegative
+    floor: NonNegative
+    multiplier: Multiplier
+    max_leverage: Annotated[float, Range(0, 20, fraction=True)] | None = None
+    weights: Split = 1.0
+
+    def prepare(self, setup: Setup) -> Plan:
+        check_weights(np.size(self.weights), setup.assets)
+        rate = setup.model.rate
+        price = math.exp(min(-rate * setup.years, 700))
+        reserve = self.floor * price
+        if reserve > self.wealth * (1 + 1e-12):
+            raise InputError(
+                "floor",
+                f"{self.floor:,.8g} in {setup.years:g} years costs {reserve:,.8g} today, which is "
+                f"more than the wealth of {self.wealth:,.8g}. Lower it to at most "
+                f"{self.wealth / price:,.13g}.",
+            )
+        exposure = min(self.multiplier, self.max_leverage or math.inf)
+        premium = exposure * (setup.model.portfolio(self.weights, setup.measure)[0] - rate)
+        rounding = 4 * float(np.finfo(setup.dtype).eps)
+        return Plan(rate, reserve, max(self.wealth - reserve, 0.0), premium, rounding)
+
+    def init(self, setup: Setup) -> State:
+        return State(self.plan.cushion, self.plan.reserve, 0.0)
+
+    def step(self, state: State, move: Move) -> State:
+        plan, cushion, multiplier = self.plan, state.cushion, self.multiplier
+        if self.max_leverage is not None:
+            limit = self.max_leverage * (cushion + state.reserve)
+            binds = (cushion > 0) & (multiplier * cushion > limit)
+            multiplier = jnp.where(binds, limit / jnp.where(binds, cushion, 1), multiplier)
+        growth, surprise = invest(cushion, multiplier, self.weights, move)
+
+        # Where cash earns more or less than the floor's rate, the cushion takes the difference.
+        spread = move.cash - jnp.exp(plan.rate * move.dt)
+        spread = jnp.where(jnp.abs(spread) < plan.rounding, 0, spread)
+        left = move.horizon - move.time - move.dt
+        slope = jnp.exp((plan.rate + plan.premium) * left)
+        return State(
+            cushion=cushion * move.cash * growth + state.reserve * spread,
+            reserve=self.floor * jnp.exp(-plan.rate * jnp.where(left < move.dt / 2, 0, left)),
+            gains=state.gains + slope * cushion * surprise,
+        )
+
+    def outputs(self, state: State) -> dict[str, Any]:
+        return {"terminal_wealth": state.reserve + state.cushion, "breach": state.cushion < 0}
+
+    def track(self, state: State) -> dict[str, Any]:
+        return {"wealth": state.reserve + state.cushion, "breach": state.cushion < 0}
+
+    def controls(self, state: State) -> dict[str, Any]:
+        return {"gains": state.gains}
+
+    def control_means(self, setup: Setup) -> dict[str, float]:
+        return {"gains": 0.0}
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        """These hold where the cap cannot bind; under step rebalancing, for one risky asset."""
+        capped = self.max_leverage is not None and self.max_leverage < self.multiplier
+        if capped or not setup.exact or not (setup.continuous or setup.assets == 1):
+            return {}
+        drift, volatility = setup.model.portfolio(self.weights, setup.measure)
+        premium, multiplier = drift - setup.model.rate, self.multiplier * (self.plan.cushion > 0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if setup.continuous:
+                law = moments.continuous(multiplier * premium, multiplier * volatility, setup.years)
+            else:
+                variance = volatility**2 * setup.dt
+                law = moments.stepwise(multiplier, premium * setup.dt, variance, setup.steps)
+            cushion = self.plan.cushion * np.exp(setup.model.rate * setup.years)
+            forms = {
+                "terminal_mean": self.floor + cushion * law.mean,
+                "terminal_std": cushion * law.std,
+                "breach": law.breach,
+            }
+        return {name: float(value) for name, value in forms.items() if np.isfinite(value)}
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        forms, names = (
+            self.analytic(setup),
+            {"terminal_mean": "terminal_wealth", "breach": "breach"},
+        )
+        return {output: forms[name] for name, output in names.items() if name in forms}
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        discount = math.exp(-setup.model.rate * setup.years)
+        return ({"terminal_wealth": discount}, self.wealth) if setup.exact else None
