@@ -1,0 +1,53 @@
+"""What the life-cycle strategies share: a person, an income and preferences."""
+
+from typing import ClassVar
+
+from mcsim.amounts import Amount
+from mcsim.errors import InputError
+from mcsim.fields import NonNegative, Rate
+from mcsim.mortality import Age, Mortality
+from mcsim.setup import Setup
+from mcsim.strategies.life_cycle.life import Life
+from mcsim.strategies.life_cycle.weights import RiskAversion
+from mcsim.strategy import Strategy
+
+NO_UTILITY = (
+    "utility is left out: at this risk aversion it is beyond the range of the run's floats. "
+    'Set run.dtype = "float64", or give money in units near a year\'s consumption.'
+)
+
+
+class Investor(Strategy):
+    """The base of `Merton` and `OBPI`; the first describes the fields."""
+
+    monetary: ClassVar[tuple[str, ...]] = (
+        *Strategy.monetary,
+        "consumption",
+        "stock",
+        "death_benefit",
+    )
+
+    wealth: float
+    risk_aversion: RiskAversion
+    income: Amount = 0.0
+    impatience: Rate = 0.0
+    consume: bool = True
+    age: Age | None = None
+    mortality: Mortality | None = None
+    bequest_weight: NonNegative = 0.0
+    terminal_weight: NonNegative = 1.0
+
+    def check(self) -> None:
+        if self.mortality is not None and self.age is None:
+            raise InputError("age", "mortality needs the age at time 0. Add it.")
+        bequeaths = self.mortality is not None and self.bequest_weight > 0
+        if not (self.consume or bequeaths or self.terminal_weight > 0):
+            problem = "money has no use when this is 0 and nothing is consumed or bequeathed."
+            raise InputError("terminal_weight", f"{problem} Raise it, or set consume = true.")
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        """Weights on the outputs' risk-neutral means, and the value that they add up to."""
+        if not setup.exact:
+            return None
+        life = Life(self, setup)
+        return {"terminal_wealth": float(life.discount[-1]), "spent_pv": 1.0}, life.reserve

@@ -1,0 +1,125 @@
+"""The deterministic side of an investor's life, on the dates of a run. Host code, in float64."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcsim.amounts import pieces
+from mcsim.errors import InputError
+from mcsim.setup import Setup
+
+if TYPE_CHECKING:
+    from mcsim.strategies.life_cycle.investor import Investor
+
+_MAX_HAZARD = 40.0
+_MAX_EXPONENT = {"float32": 60.0, "float64": 500.0}
+
+
+class Life:
+    """Survival, human capital, and the unrestricted optimum's rule, in the assumed model.
+
+    Wealth plus human capital is the reserve Y. The optimum spends in proportion to the *level*
+    Y / f, a geometric Brownian motion: it grows with a constant mix, less the rate `decay`.
+
+    Attributes:
+        power: gamma, one minus the risk aversion.
+        weights: pi, the reserve's shares in the risky assets.
+        volatility: s, that of the reserve.
+        decay: rho.
+        drift: The level's expected rate of growth under the run's measure.
+        survival: From time 0 to each date.
+        discount: For interest and survival, from time 0 to each date.
+        human_capital: g, at each date.
+        annuity: f, the reserve per unit of level, at each date.
+        reserve: Y at time 0.
+        level: Y / f at time 0.
+        cover: k1, the death benefit per unit of level.
+        income: Its rate at the nodes of `per_step`.
+        outgo: Consumption and premiums per unit of level, at those nodes.
+        elapsed: The time since the step's start, at those nodes.
+    """
+
+    def __init__(self, investor: "Investor", setup: Setup) -> None:
+        model, aversion = setup.model, investor.risk_aversion
+        self.times, self.dt, self.rate = setup.times, setup.dt, model.rate
+        self.impatience, self.wealth, self.power = (
+            investor.impatience,
+            investor.wealth,
+            1 - aversion,
+        )
+        self.weights = model.growth_optimal() / aversion
+        expected, self.volatility = model.portfolio(self.weights, setup.measure)
+        self.decay = (self.impatience - self.power * self.rate) / aversion
+        self.decay -= self.power * self.volatility**2 / 2
+        self.drift = expected - self.decay
+        self._check_range(investor, setup)
+        self.cover = investor.bequest_weight ** (1 / aversion)
+
+        self.hazard = self._lay_nodes(investor)
+        self.outgo = investor.consume + self.hazard * self.cover
+        self.discount = self.survival * np.exp(-self.rate * self.times)
+        self.human_capital = self.value(self.income, self.rate)
+        last = investor.terminal_weight ** (1 / aversion)
+        self.annuity = self.value(self.outgo, self.decay, last)
+        self.reserve = float(investor.wealth + self.human_capital[0])
+        if self.reserve <= 0:
+            least = 0.0 - self.human_capital[0]
+            problem = (
+                f"with the value of income, there is nothing to invest. Give over {least:,.2f}."
+            )
+            raise InputError("wealth", problem)
+        self.level = self.reserve / float(self.annuity[0])
+
+    @property
+    def log_drift(self) -> float:
+        """The trend of the level's logarithm under the run's measure."""
+        return self.drift - self.volatility**2 / 2
+
+    def per_step(self, flow: Any, rate: float) -> np.ndarray:
+        """The value at each step's start of a flow in it, discounted at `rate` and for death."""
+        values = (self._masses * flow * np.exp(-rate * self.elapsed)).sum(axis=1)
+        return np.bincount(self._steps, values)
+
+    def value(self, flow: Any, rate: float, last: float = 0.0) -> np.ndarray:
+        """The value at each date of the rest of a flow, and of the sum `last` at the horizon."""
+        discount = self.survival * np.exp(-rate * self.times)
+        parts = discount * np.append(self.per_step(flow, rate), last)
+        return np.cumsum(parts[::-1])[::-1] / discount
+
+    def _lay_nodes(self, investor: "Investor") -> np.ndarray:
+        """Set up Gauss-Legendre panels, and return the hazard at their nodes."""
+        horizon, age, law = self.times[-1], investor.age or 0.0, investor.mortality
+        starts, amounts = pieces(investor.income, horizon)
+        # Panels end where income jumps, and at whole ages, where a life table's hazard does.
+        cuts = np.concatenate([starts, np.arange(-(age % 1), horizon, 0.25)])
+        cuts = np.union1d(self.times, cuts[(cuts > 0) & (cuts < horizon)])
+        nodes, masses = np.polynomial.legendre.leggauss(8)
+        half = np.diff(cuts)[:, None] / 2
+        times = cuts[:-1, None] + half * (nodes + 1)
+        self._steps = np.searchsorted(self.times, cuts[:-1], side="right") - 1
+        self._masses = half * masses
+        begun = self.times[self._steps, None]
+        self.elapsed = times - begun
+        self.income = amounts[np.searchsorted(starts, cuts[:-1, None], side="right") - 1]
+        self.survival = np.ones_like(self.times)
+        if law is None:
+            return np.zeros_like(times)
+        with np.errstate(over="ignore"):
+            if not law.cumulative_hazard(age, age + horizon) < _MAX_HAZARD:
+                problem = f"nobody aged {age:g} lives to {age + horizon:g}. Take a shorter horizon."
+                raise InputError("run.years", problem)
+        self.survival = law.survival(age, age + self.times)
+        self._masses = self._masses * law.survival(age + begun, age + times)
+        return law.hazard(age + times)
+
+    def _check_range(self, investor: "Investor", setup: Setup) -> None:
+        largest = max(investor.bequest_weight, investor.terminal_weight, 1.0)
+        exponent = max(abs(self.decay), abs(self.drift), abs(self.rate)) * setup.years
+        if exponent + math.log(largest) / investor.risk_aversion > _MAX_EXPONENT[setup.dtype]:
+            fix = ', or set run.dtype = "float64"' * (setup.dtype == "float32")
+            raise InputError(
+                "risk_aversion",
+                f"at {investor.risk_aversion:g}, with {self.weights.sum():.0%} of the reserve in "
+                f"risky assets, the plan's numbers overflow. Raise it, shorten the horizon{fix}.",
+            )

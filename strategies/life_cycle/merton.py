@@ -1,0 +1,53 @@
+"""The unrestricted optimum of consumption, investment and life insurance."""
+
+from typing import Any
+
+from mcsim.move import Move
+from mcsim.setup import Setup
+from mcsim.strategies.life_cycle.investor import NO_UTILITY, Investor
+from mcsim.strategies.life_cycle.life import Life
+from mcsim.strategies.life_cycle.optimum import Optimum, Path
+
+
+class Merton(Investor):
+    """Invests, consumes and insures in proportion to wealth plus the value of future income.
+
+    It maximises expected power utility of consumption, bequest and terminal wealth. Wealth may be
+    negative: the investor borrows against income. Paths are those of someone who survives.
+
+    Args:
+        wealth: At time 0.
+        risk_aversion: Relative risk aversion, 1 - gamma; 1 is log utility.
+        income: Per year, paid continuously while alive.
+        impatience: The rate at which utility is discounted, beta.
+        consume: Whether consumption has utility. If not, all income is saved.
+        age: At time 0; needed with `mortality`.
+        mortality: A law of mortality; by default nobody dies.
+        bequest_weight: K1, the weight on the utility of the death benefit.
+        terminal_weight: K2, the weight on the utility of terminal wealth.
+    """
+
+    def prepare(self, setup: Setup) -> Optimum:
+        return Optimum.of(Life(self, setup), self.consume, setup.dtype)
+
+    def init(self, setup: Setup) -> Path:
+        return Path(self.plan.level)
+
+    def step(self, state: Path, move: Move) -> Path:
+        return self.plan.step(state, move)
+
+    def outputs(self, state: Path) -> dict[str, Any]:
+        return self.plan.outputs(state)
+
+    def track(self, state: Path) -> dict[str, Any]:
+        return self.plan.track(state)
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        return self.plan.means(Life(self, setup)) if setup.continuous else {}
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        forms = {"human_capital": float(self.plan.human_capital.values[0])}
+        return forms | {k: v for k, v in self.known_means(setup).items() if k == "utility"}
+
+    def warnings(self, setup: Setup) -> list[str]:
+        return [] if self.plan.has_utility else [NO_UTILITY]

@@ -1,0 +1,149 @@
+"""The unrestricted optimum as a compiled step reads it, and its exact means."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import xlogy
+
+from mcsim.kernels.table import Table
+from mcsim.kernels.vectors import total
+from mcsim.move import Move
+from mcsim.strategies.life_cycle.life import Life
+
+
+class Path(NamedTuple):
+    level: Any
+    """The reserve over its annuity factor: the rate of consumption, for one who consumes."""
+    spent_pv: Any = 0.0
+    felicity: Any = 0.0
+    """Utility so far, of amounts in units of the first level, so that float32 can hold it."""
+    date: Any = 0
+
+
+class Preferences(NamedTuple):
+    """Utility is `offset + unit * felicity`."""
+
+    power: Any
+    weights: Table
+    """Of the level at each step's start, in the step's expected utility; then at the horizon."""
+    offset: Any
+    unit: Any
+
+    @classmethod
+    def of(cls, life: Life) -> "Preferences":
+        power, last = life.power, life.annuity[-1]
+        growth = power * life.log_drift + (power * life.volatility) ** 2 / 2
+        discount = life.survival * np.exp(-life.impatience * life.times)
+        weights = discount * np.append(life.per_step(life.outgo, life.impatience - growth), last)
+        if power:
+            with np.errstate(over="ignore", under="ignore"):
+                return cls(power, Table(weights), 0.0, np.float64(life.level) ** power)
+        within_steps = life.outgo * life.log_drift * life.elapsed
+        bequests = life.hazard * xlogy(life.cover, life.cover)
+        rest = life.value(within_steps + bequests, life.impatience, xlogy(last, last))[0]
+        return cls(power, Table(weights), weights.sum() * np.log(life.level) + rest, 1.0)
+
+    def felicity(self, ratio: Any, date: Any) -> Any:
+        """What a level of `ratio` times the first adds at a date."""
+        logarithm, plain = jnp.log(ratio), self.power == 0
+        inverse = 1 / jnp.where(plain, 1, self.power)
+        value = jnp.where(plain, logarithm, jnp.exp(self.power * logarithm) * inverse)
+        weight = self.weights[date]
+        return jnp.where(weight > 0, weight * value, 0)
+
+    def expected(self, life: Life, scale: float = 1.0) -> np.ndarray:
+        """On the host, the mean felicity at each date, of `scale` times the optimum."""
+        trend = np.log(scale) + life.log_drift * life.times
+        if not self.power:
+            return self.weights.values * trend
+        exponent = self.power * trend + (self.power * life.volatility) ** 2 * life.times / 2
+        return self.weights.values * np.exp(exponent) / self.power
+
+    def utility(self, felicity: Any) -> Any:
+        return self.offset + self.unit * felicity
+
+    def certainty_equivalent(self, utility: float, optimum: float) -> float:
+        """On the host, the share of the reserve that gives `utility` where all gives `optimum`."""
+        if not self.power:
+            return float(np.exp((utility - optimum) / self.weights.values.sum()))
+        return (utility / optimum) ** (1 / self.power)
+
+
+class Optimum(NamedTuple):
+    """See `Life` for the fields that have its names."""
+
+    level: Any
+    weights: Any
+    retained: Any
+    """What one step's decay leaves of the level."""
+    annuity: Table
+    human_capital: Table
+    spending: Table
+    """Each step's expected outgo per unit of level, valued at its start, times survival to it."""
+    consume: Any
+    cover: Any
+    preferences: Preferences
+    has_utility: bool
+    """Whether utility, in the user's unit of money, is within the range of the run's floats."""
+
+    @classmethod
+    def of(cls, life: Life, consume: bool, dtype: str) -> "Optimum":
+        preferences, limits = Preferences.of(life), np.finfo(dtype)
+        sizes = float(preferences.unit) * np.array([1, preferences.weights.values.sum()])
+        return cls(
+            level=life.level,
+            weights=life.weights,
+            retained=np.exp(-life.decay * life.dt),
+            annuity=Table(life.annuity),
+            human_capital=Table(life.human_capital),
+            spending=Table(life.survival[:-1] * life.per_step(life.outgo, life.rate - life.drift)),
+            consume=float(consume),
+            cover=life.cover,
+            preferences=preferences,
+            has_utility=bool(np.all((sizes > limits.tiny * 1e6) & (sizes < limits.max / 1e6))),
+        )
+
+    def step(self, path: Path, move: Move) -> Path:
+        """Flows enter by their expectation given the step's start, which is exact in the mean."""
+        spent = move.discount * move.cash * self.spending[move.index] * path.level
+        enjoyed = self.preferences.felicity(path.level * (1 / self.level), move.index)
+        # A leveraged portfolio that is not rebalanced continuously can lose everything.
+        level = path.level * self.retained * jnp.maximum(move.growth(self.weights), 0)
+        return Path(level, path.spent_pv + spent, path.felicity + enjoyed, move.index + 1)
+
+    def reserve(self, path: Path) -> Any:
+        return path.level * self.annuity[path.date]
+
+    def felicity(self, path: Path) -> Any:
+        """That of a whole life, for a path at the horizon."""
+        return path.felicity + self.preferences.felicity(path.level / self.level, path.date)
+
+    def outputs(self, path: Path) -> dict[str, Any]:
+        utility = {"utility": self.preferences.utility(self.felicity(path))}
+        return {
+            "terminal_wealth": self.reserve(path),
+            **(utility if self.has_utility else {}),
+            "spent_pv": path.spent_pv,
+        }
+
+    def track(self, path: Path) -> dict[str, Any]:
+        return {
+            "wealth": self.reserve(path) - self.human_capital[path.date],
+            "consumption": self.consume * path.level,
+            "stock": total(self.weights) * self.reserve(path),
+            "death_benefit": self.cover * path.level,
+        }
+
+    def means(self, life: Life, scale: float = 1.0) -> dict[str, float]:
+        """On the host, those of `outputs`, for `scale` times the optimum."""
+        level = scale * life.level
+        felicity = self.preferences.expected(life, scale).sum()
+        utility = {"utility": float(self.preferences.utility(felicity))}
+        return {
+            "terminal_wealth": float(
+                level * life.annuity[-1] * np.exp(life.drift * life.times[-1])
+            ),
+            **(utility if self.has_utility else {}),
+            "spent_pv": float(level * life.value(life.outgo, life.rate - life.drift)[0]),
+        }

@@ -1,0 +1,52 @@
+"""Weights on bequest and terminal wealth, from what the money would be used for."""
+
+from typing import Annotated
+
+from scipy.special import exprel
+
+from mcsim.fields import Positive, Range, Rate
+from mcsim.markets.black_scholes import BlackScholes
+from mcsim.mortality import Age, Mortality
+from mcsim.spec import Spec
+
+RiskAversion = Annotated[float, Range(0.01, 50)]
+
+
+class _Arguments(Spec):
+    market: BlackScholes
+    mortality: Mortality
+    retirement_age: Age
+    risk_aversion: RiskAversion
+    impatience: Rate
+    bequest_years: Positive
+
+
+def utility_weights(
+    market: BlackScholes,
+    mortality: Mortality,
+    *,
+    retirement_age: float,
+    risk_aversion: float,
+    impatience: float = 0.0,
+    bequest_years: float = 10.0,
+) -> dict[str, float]:
+    """`bequest_weight` and `terminal_weight` for `Merton` or `OBPI` (Kronborg 2014, 3.4.1).
+
+    Each sum is valued by the level income that it buys. Heirs spend the death benefit over
+    `bequest_years`, at the cash rate. Terminal wealth buys a life annuity at `retirement_age`,
+    priced at the expected return of the investor's own portfolio.
+    """
+    given = _Arguments(market, mortality, retirement_age, risk_aversion, impatience, bequest_years)
+    power = given.risk_aversion - 1
+    expected, _ = given.market.portfolio(given.market.growth_optimal() / given.risk_aversion)
+
+    def certain(rate: float) -> float:
+        return given.bequest_years * float(exprel(-rate * given.bequest_years))
+
+    def for_life(rate: float) -> float:
+        return given.mortality.annuity(given.retirement_age, rate)
+
+    return {
+        "bequest_weight": certain(given.impatience) * certain(given.market.rate) ** power,
+        "terminal_weight": for_life(given.impatience) * for_life(expected) ** power,
+    }
