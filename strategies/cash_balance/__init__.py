@@ -1,0 +1,1 @@
+"""A cash-balance fund with mortality, after Battocchio, Menoncin and Scaillet (2004)."""

@@ -1,0 +1,257 @@
+"""A fund that takes a level contribution, pays a level pension for life and invests its surplus."""
+
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.fields import Fraction, NonNegative, Range
+from mcsim.kernels.table import Table
+from mcsim.mortality import MAX_AGE, Age, Gompertz, Mortality
+from mcsim.move import Move
+from mcsim.published import Published
+from mcsim.setup import Draws, Setup
+from mcsim.strategies.cash_balance.closed_forms import Contract, Outcome
+from mcsim.strategy import Strategy
+
+_TINY = 1e-30
+
+
+class Plan(NamedTuple):
+    contract: Contract
+    weights: Any
+    """The holdings per unit of surplus, net of the members' share of their gains."""
+    paid_in: Table
+    """Each step's contributions less pensions, with interest to its end."""
+    sharing: Table
+    """The part of each step in which the members share."""
+    survival: Table
+    """At each date, the chance that a path goes on."""
+    scale: Table
+    """One over the mean surplus at each date."""
+    critical: Table
+    """The log surplus at each date from which a shortfall at the horizon is as likely as not."""
+    sharpness: Table
+    """One over the standard deviation that the log surplus has yet to gain."""
+
+
+class State(NamedTuple):
+    surplus: Any
+    reserve_pv: Any = 0.0
+    discount: Any = 1.0
+    shared_pv: Any = 0.0
+    time: Any = 0.0
+    surplus_gains: Any = 0.0
+    shortfall_gains: Any = 0.0
+    frailty: Any = 0.0
+    """The member dies when the chance of surviving falls to this."""
+    alive: Any = True
+
+
+class CashBalance(Strategy):
+    """The pension fund of Battocchio, Menoncin and Scaillet (2004), for one member.
+
+    The pension is fair for the contribution. The fund keeps the reserve in cash and invests its
+    surplus as Merton's investor would. The reserve turns negative if the member lives long, and
+    wealth below zero at the end is a shortfall.
+
+    Args:
+        wealth: The fund's own capital at entry.
+        entry_age: The member's age at time 0 (t0).
+        retirement_age: When contributions end and the pension starts (T).
+        contribution: Per year (u).
+        risk_aversion: Relative risk aversion towards the surplus (1 - delta).
+        profit_share: The members receive this times each change in the surplus (phi).
+        surplus_share: Or they receive this share of the surplus per year (psi).
+        mortality: The law that makes the pension fair.
+        sharing_from: When either kind of sharing starts.
+        draw_death: Whether a path ends at a drawn time of death, if that is before the horizon.
+        shortfall_limit: The probability of a shortfall that `required_capital` allows.
+    """
+
+    monetary: ClassVar[tuple[str, ...]] = ("terminal_wealth", "wealth", "surplus", "reserve")
+
+    wealth: NonNegative
+    entry_age: Age
+    retirement_age: Age
+    contribution: NonNegative
+    risk_aversion: Annotated[float, Range(0.01, 1000)]
+    profit_share: Fraction = 0.0
+    surplus_share: Fraction = 0.0
+    mortality: Mortality = Gompertz()
+    sharing_from: Literal["entry", "retirement"] = "entry"
+    draw_death: bool = False
+    shortfall_limit: Annotated[float, Range(1e-12, 0.5, fraction=True)] = 1e-4
+
+    def check(self) -> None:
+        if self.retirement_age <= self.entry_age:
+            problem = f"{self.retirement_age:g} is not after entry_age {self.entry_age:g}."
+            raise InputError("retirement_age", f"{problem} Raise it.")
+        if self.profit_share and self.surplus_share:
+            raise InputError(
+                "surplus_share",
+                "this and profit_share are alternative ways of sharing. Set one of them to 0.",
+            )
+
+    def prepare(self, setup: Setup) -> Plan:
+        if self.entry_age + setup.years > MAX_AGE:
+            raise InputError(
+                "run.years",
+                f"the member would be {self.entry_age + setup.years:g} at the horizon. It counts "
+                f"from entry_age: use at most {MAX_AGE - self.entry_age:g}.",
+            )
+        times = setup.times
+        contract = Contract.fair(
+            self.mortality, self.entry_age, self.retirement_age, setup.model.rate
+        )
+        _, reserve, growth, variance = self._outcome(contract, setup)
+        left = variance[-1] - variance
+        debt = math.log(max(-reserve[-1], _TINY))
+        return Plan(
+            contract=contract,
+            weights=self._weights(setup),
+            paid_in=Table(self.contribution * contract.paid_in(times[:-1], times[1:])),
+            sharing=Table(np.diff(self._shared_years(times)) / setup.dt),
+            survival=Table(self._survival(setup)),
+            scale=Table(np.exp(-np.clip(growth, -60, 60)) / (self.wealth or 1)),
+            critical=Table(debt - (growth[-1] - growth) + left / 2),
+            sharpness=Table(1 / np.sqrt(np.maximum(left, 1e-12))),
+        )
+
+    def _weights(self, setup: Setup) -> np.ndarray:
+        return setup.model.growth_optimal() / self.risk_aversion
+
+    def _shared_years(self, times: np.ndarray) -> np.ndarray:
+        wait = 0 if self.sharing_from == "entry" else self.retirement_age - self.entry_age
+        return np.maximum(times - wait, 0)
+
+    def _survival(self, setup: Setup) -> np.ndarray:
+        if not self.draw_death:
+            return np.ones(setup.steps + 1)
+        # A death counts at the nearest date, so that it is neither early nor late on average.
+        ages = self.entry_age + np.minimum(setup.times + setup.dt / 2, setup.years)
+        return self.mortality.survival(self.entry_age, ages)
+
+    def _outcome(self, contract: Contract, setup: Setup) -> Outcome:
+        times, model = setup.times, setup.model
+        drift, volatility = model.portfolio(self._weights(setup), setup.measure)
+        leak = model.rate * self.profit_share / (1 + self.profit_share) + self.surplus_share
+        return Outcome(
+            chance=-np.diff(self._survival(setup)[:-1], prepend=1, append=0),
+            reserve=self.contribution * contract.paid_in(0.0, times),
+            growth=drift * times - leak * self._shared_years(times),
+            variance=volatility**2 * times,
+        )
+
+    def draws(self) -> Draws:
+        return Draws(uniforms=int(self.draw_death))
+
+    def init(self, setup: Setup) -> State:
+        if not self.draw_death:
+            return State(self.wealth)
+        frailty = setup.uniforms[0]
+        return State(self.wealth, frailty=frailty, alive=frailty < self.plan.survival[0])
+
+    def step(self, state: State, move: Move) -> State:
+        plan, i = self.plan, move.index
+        growth, expected = move.growth(plan.weights), move.expected_growth(plan.weights)
+        # The fund holds 1 + phi times `weights` and keeps 1 / (1 + phi) of all that it earns. So
+        # it keeps the whole excess return of `weights`, and gives up only interest.
+        interest, phi = jnp.log(move.cash), self.profit_share
+        leak = plan.sharing[i] * (interest * phi / (1 + phi) + self.surplus_share * move.dt)
+        surplus = state.surplus * growth * jnp.exp(-leak)
+
+        before, after = state.surplus * state.discount, surplus * move.discount
+        leaked = leak * before * _mean_exp(jnp.log(expected) - interest - leak)
+        shared = leaked + phi * plan.sharing[i] * (after - before + leaked)
+
+        surprise = growth / expected - 1
+        distance = jnp.log(jnp.maximum(state.surplus, _TINY)) - plan.critical[i]
+        slope = plan.sharpness[i] * jnp.exp(-((distance * plan.sharpness[i]) ** 2) / 2)
+        return state._replace(
+            surplus=surplus,
+            reserve_pv=state.reserve_pv + move.discount * plan.paid_in[i],
+            discount=move.discount,
+            shared_pv=state.shared_pv + shared,
+            time=move.time + move.dt,
+            surplus_gains=state.surplus_gains + state.surplus * plan.scale[i] * surprise,
+            shortfall_gains=state.shortfall_gains + slope * surprise,
+            alive=state.frailty < plan.survival[i + 1] if self.draw_death else True,
+        )
+
+    def stopped(self, state: State) -> Any:
+        return ~state.alive if self.draw_death else None
+
+    def outputs(self, state: State) -> dict[str, Any]:
+        wealth = self.track(state)["wealth"]
+        outputs = {
+            "terminal_wealth": wealth,
+            "surplus": state.surplus,
+            "shortfall": wealth < 0,
+            "shared_pv": state.shared_pv,
+        }
+        if self.draw_death:
+            outputs |= {"final_age": self.entry_age + state.time, "alive": state.alive}
+        return outputs
+
+    def track(self, state: State) -> dict[str, Any]:
+        reserve = state.reserve_pv / state.discount
+        return {"wealth": state.surplus + reserve, "surplus": state.surplus, "reserve": reserve}
+
+    def controls(self, state: State) -> dict[str, Any]:
+        return {"surplus_gains": state.surplus_gains, "shortfall_gains": state.shortfall_gains}
+
+    def control_means(self, setup: Setup) -> dict[str, float]:
+        return {"surplus_gains": 0.0, "shortfall_gains": 0.0}
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        contract = self.plan.contract
+        outcome = self._outcome(contract, setup)
+        forms = {
+            "pension": self.contribution * contract.pension,
+            "turning_age": self.entry_age + contract.turning_time(),
+        }
+        if setup.exact:
+            forms["reserve"] = float(outcome.chance @ outcome.reserve)
+        if setup.continuous:
+            forms |= self.known_means(setup)
+            forms["required_capital"] = outcome.required_capital(self.shortfall_limit)
+        return {name: value for name, value in forms.items() if math.isfinite(value)}
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        if not setup.continuous:
+            return {}
+        outcome = self._outcome(self.plan.contract, setup)
+        surplus = outcome.mean_surplus(self.wealth)
+        means = {
+            "terminal_wealth": surplus + float(outcome.chance @ outcome.reserve),
+            "surplus": surplus,
+            "shortfall": outcome.shortfall(self.wealth),
+        }
+        if self.draw_death:
+            means["final_age"] = self.entry_age + float(outcome.chance @ setup.times)
+            means["alive"] = float(self.plan.survival.values[-1])
+        return means
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        """Capital and net contributions become the last wealth and the members' shares."""
+        if self.draw_death or not setup.exact:
+            return None
+        discount = math.exp(-setup.model.rate * setup.years)
+        reserve = self._outcome(self.plan.contract, setup).reserve[-1]
+        return {"terminal_wealth": discount, "shared_pv": 1.0}, self.wealth + discount * reserve
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        from mcsim.strategies.cash_balance.published import rows
+
+        return rows()
+
+
+def _mean_exp(x: Any) -> Any:
+    """The mean of exp on the interval from 0 to x."""
+    small = jnp.abs(x) < 1e-6
+    return jnp.where(small, 1 + x / 2, jnp.expm1(x) / jnp.where(small, 1, x))

@@ -1,0 +1,1 @@
+"""Funding a defined-benefit plan, after Josa-Fombellida and Rincón-Zapatero (2006)."""

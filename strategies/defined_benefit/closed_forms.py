@@ -1,0 +1,56 @@
+"""The plan's actuarial values, and the means of its outputs in the model's own market."""
+
+import math
+from typing import TYPE_CHECKING
+
+from scipy.special import hyp1f1
+
+from mcsim.strategies.defined_benefit.passage import Passage
+
+if TYPE_CHECKING:
+    from mcsim.strategies.defined_benefit.strategy import DefinedBenefit
+
+
+def actuarial_values(benefits: float, service: float, rate: float) -> tuple[float, float]:
+    """The liability and the normal cost, where benefits accrue evenly over `service` years."""
+    # Kummer's function is the usual annuity formula, without its 0 / 0 at a rate of 0.
+    x = -rate * service
+    return float(benefits * service / 2 * hyp1f1(1, 3, x)), float(benefits * hyp1f1(1, 2, x))
+
+
+def exits(fund: "DefinedBenefit", years: float = math.inf) -> dict[str, float]:
+    """The outputs that depend only on which barrier is reached within `years`, and when."""
+    motion = fund.plan.motion
+    ruin, success = motion.mirrored(), motion
+    if fund.funding_ratio < 1:
+        ruin, success = success, ruin
+    forms = {"success": success.reaches(0, years), "ruin": ruin.reaches(0, years)}
+    if years < math.inf:
+        forms["running"] = max(1 - forms["success"] - forms["ruin"], 0.0)
+    if fund.objective == "min-penalty":
+        forms["penalty"] = ruin.reaches(fund.impatience, years)
+    if fund.objective == "max-reward":
+        forms["reward"] = success.reaches(fund.impatience, years)
+    return forms
+
+
+def flows(fund: "DefinedBenefit") -> dict[str, float]:
+    """The outputs that accrue until a barrier is reached, with no horizon, where finite."""
+    plan, motion = fund.plan, fund.plan.motion
+    surpluses = plan.surplus * motion.accrued(plan.rate, 1)
+    supplementary = -fund.spread * surpluses if fund.spread else 0.0
+    forms = {
+        "exit_time": motion.accrued(),
+        "contributions_pv": plan.normal_cost * motion.accrued(plan.rate) + supplementary,
+        "supplementary_pv": supplementary,
+        "surplus_pv": plan.surplus + (motion.growth(1) - plan.rate) * surpluses,
+    }
+    if fund.objective == "utility":
+        forms["utility"] = _utility(fund, motion)
+    return {name: value for name, value in forms.items() if math.isfinite(value)}
+
+
+def _utility(fund: "DefinedBenefit", motion: Passage) -> float:
+    plan = fund.plan
+    accrued = plan.utility_unit * motion.accrued(fund.impatience, plan.power)
+    return accrued + motion.accrued(fund.impatience, order=1) if plan.logarithmic else accrued

@@ -1,0 +1,208 @@
+"""The figures of Josa-Fombellida and Rincón-Zapatero (2006), section 3.1."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from scipy.optimize import brentq
+
+from mcsim.engine.scenario import Scenario
+from mcsim.estimators.estimate import Estimate
+from mcsim.markets.black_scholes import BlackScholes
+from mcsim.published import Published
+from mcsim.strategies.defined_benefit import closed_forms
+from mcsim.strategies.defined_benefit.strategy import DefinedBenefit
+
+PAPER = "Josa-Fombellida and Rincón-Zapatero (2006)"
+RATE = 0.05
+SECURE_SPREAD = math.expm1(RATE) / -math.expm1(-20 * RATE)
+"""Amortises a deficit in 20 yearly payments."""
+
+_SIGN = (
+    "The printed figure subtracts the supplementary cost from the normal cost, in both kinds of "
+    "management. Equation (1) adds it."
+)
+
+REDUCTIONS = (0.05, 0.10, 0.20, 0.30)
+TABLE_1 = {  # by Sharpe ratio: the probability of ruin as printed and corrected, for each reduction
+    0.20: (("1.42", "1.03"), ("2.70", "1.93"), ("4.92", "3.42"), ("6.76", "4.51")),
+    0.25: (("1.11", "0.67"), ("2.11", "1.25"), ("3.80", "2.14"), ("5.16", "2.73")),
+    0.30: (("0.85", "0.41"), ("1.61", "0.74"), ("2.86", "1.23"), ("3.85", "1.51")),
+    0.35: (("0.64", "0.23"), ("1.20", "0.41"), ("2.11", "0.65"), ("2.80", "0.76")),
+    0.40: (("0.47", "0.12"), ("0.87", "0.20"), ("1.51", "0.31"), ("1.97", "0.35")),
+}
+# By (table, debt reduction, secure years), and then by (probability of ruin, Sharpe ratio): the
+# ratio of contributions as printed and corrected, the spread, the exit time and the investment.
+TABLES_2_TO_4 = {
+    (2, 0.05, "1.65"): {
+        (0.025, 0.25): "14.99 4.85 -0.0176 0.13 2.7053",
+        (0.025, 0.30): "12.40 2.60 -0.0474 0.08 3.8957",
+        (0.025, 0.35): "10.82 1.23 -0.0826 0.06 5.3025",
+        (0.020, 0.25): "36.29 17.89 0.0131 0.40 1.4780",
+        (0.020, 0.30): "28.85 11.41 -0.0032 0.28 2.1283",
+        (0.020, 0.35): "24.22 7.36 -0.0224 0.20 2.8969",
+        (0.015, 0.25): "67.58 39.60 0.0262 0.88 0.9489",
+        (0.015, 0.30): "53.03 27.04 0.0158 0.61 1.3663",
+        (0.015, 0.35): "43.70 18.91 0.0035 0.45 1.8598",
+        (0.010, 0.25): ">100 71.21",
+        (0.010, 0.30): "87.34 51.13 0.0269 1.19 0.9243",
+        (0.010, 0.35): "71.50 37.57 0.0185 0.87 1.2580",
+        (0.005, 0.30): ">100 89.59",
+        (0.005, 0.35): ">100 68.62",
+    },
+    (3, 0.10, "3.39"): {
+        (0.05, 0.25): "12.45 3.58 -0.0283 0.19 3.1303",
+        (0.05, 0.30): "10.41 1.78 -0.0627 0.13 4.5077",
+        (0.05, 0.35): "9.16 0.68 -0.1034 0.10 6.1354",
+        (0.04, 0.25): "32.94 15.90 0.0098 0.70 1.6064",
+        (0.04, 0.30): "26.31 10.04 -0.0078 0.49 2.3133",
+        (0.04, 0.35): "22.18 6.37 -0.0287 0.36 3.1486",
+        (0.03, 0.25): "63.38 37.14 0.0248 1.65 1.0062",
+        (0.03, 0.30): "49.97 25.33 0.0138 1.14 1.4490",
+        (0.03, 0.35): "41.32 17.66 0.0007 0.84 1.9722",
+        (0.02, 0.25): ">100 67.90",
+        (0.02, 0.30): "83.28 48.98 0.0258 2.28 0.9675",
+        (0.02, 0.35): "68.53 36.07 0.0170 1.68 1.3169",
+        (0.01, 0.30): ">100 85.96",
+        (0.01, 0.35): ">100 66.32",
+    },
+    (4, 0.20, "7.17"): {
+        (0.05, 0.25): "74.47 46.42 0.0273 4.24 0.9087",
+        (0.05, 0.30): "59.31 32.68 0.0173 2.94 1.3085",
+        (0.05, 0.35): "49.21 23.42 0.0055 2.16 1.7810",
+        (0.04, 0.25): "95.43 62.34 0.0316 6.07 0.7358",
+        (0.04, 0.30): "76.51 45.33 0.0235 4.22 1.0595",
+        (0.04, 0.35): "63.52 33.50 0.0139 3.10 1.4421",
+        (0.03, 0.25): ">100 80.91",
+        (0.03, 0.30): "96.92 60.69 0.0286 5.98 0.8565",
+        (0.03, 0.35): "80.76 46.13 0.0209 4.39 1.1658",
+        (0.02, 0.30): ">100 80.02",
+        (0.02, 0.35): ">100 62.55",
+        (0.01, 0.35): ">100 86.77",
+    },
+}
+
+
+def scenario(reduction: float, spread: float, sharpe: float = 0.3) -> Scenario:
+    """The paper's plan, which aims to cut its deficit by the share `reduction`."""
+    fund = DefinedBenefit(
+        benefits=10,
+        entry_age=25,
+        retirement_age=65,
+        funding_ratio=0.8,
+        ruin_ratio=0.5,
+        target_ratio=0.8 + 0.2 * reduction,
+        spread=spread,
+        objective="secure" if spread > RATE else "reach-goal",
+    )
+    # A horizon in proportion to the time that the deficit takes to move lets every case end, and
+    # have the same number of steps, and so one compilation.
+    years = 20 if spread > RATE else 4 * (sharpe / (2 * (RATE - spread))) ** 2
+    market = BlackScholes(rate=RATE, drift=0.1, volatility=0.05 / sharpe)
+    return Scenario.of(
+        fund, market, {"years": years, "steps_per_year": 128 / years, "paths": 2**15}
+    )
+
+
+def forms(case: Scenario) -> dict[str, float]:
+    return case.strategy.prepared(case.setup).analytic(case.setup)
+
+
+def spread_for(target: Callable[[Any], float], reduction: float, sharpe: float) -> float:
+    """The spread at which a function of the prepared strategy is zero."""
+
+    def gap(spread: float) -> float:
+        case = scenario(reduction, spread, sharpe)
+        return target(case.strategy.prepared(case.setup))
+
+    return brentq(gap, -0.3, RATE - 0.004, xtol=1e-9)
+
+
+def _ruin_above(level: float, fund: DefinedBenefit) -> float:
+    return closed_forms.exits(fund)["ruin"] - level
+
+
+def _cost_above(level: float, fund: DefinedBenefit) -> float:
+    return closed_forms.flows(fund)["contributions_pv"] - level
+
+
+def _cost_over(secure: float, result: Any) -> Estimate:
+    cost = result["contributions_pv"]
+    return Estimate(cost.mean / secure, cost.stderr / secure, [end / secure for end in cost.ci])
+
+
+def rows() -> Iterator[Published]:
+    yield from _example()
+    yield from _table_1()
+    yield from _tables_2_to_4()
+
+
+def _example() -> Iterator[Published]:
+    row = partial(Published, source=f"{PAPER}, section 3.1")
+    sensible, secure = scenario(0.05, 0.0158), scenario(0.05, SECURE_SPREAD)
+    values = forms(sensible)
+    yield row(quantity="normal cost", printed="4.3233", closed_form=values["normal_cost"])
+    yield row(quantity="liability", printed="113.5335", closed_form=values["liability"])
+    yield row(quantity="20-year spread", printed="8.11%", closed_form=SECURE_SPREAD)
+    for label, case, names in (
+        ("spread 0.0158, Sharpe 0.3", sensible, ("success", "exit_time", "contributions_pv")),
+        ("secure", secure, ("exit_time", "contributions_pv")),
+    ):
+        for name in names:
+            value = forms(case)[name]
+            yield row(quantity=f"{name}, {label}", closed_form=value, scenario=case, read=name)
+
+
+def _table_1() -> Iterator[Published]:
+    secure = [forms(scenario(cut, SECURE_SPREAD))["contributions_pv"] for cut in REDUCTIONS]
+    for sharpe, line in TABLE_1.items():
+        for reduction, cost, (printed, corrected) in zip(REDUCTIONS, secure, line, strict=True):
+            spread = spread_for(partial(_cost_above, cost), reduction, sharpe)
+            case = scenario(reduction, spread, sharpe)
+            yield Published(
+                source=f"{PAPER}, Table 1",
+                quantity=f"ruin at equal cost, Sharpe {sharpe}, debt cut {reduction:.0%}",
+                printed=f"{printed}%",
+                corrected=f"{corrected}%",
+                closed_form=forms(case)["ruin"],
+                scenario=case,
+                read="ruin",
+                note=_SIGN,
+            )
+
+
+def _tables_2_to_4() -> Iterator[Published]:
+    for (number, reduction, years), cells in TABLES_2_TO_4.items():
+        row = partial(Published, source=f"{PAPER}, Table {number}")
+        secure = forms(scenario(reduction, SECURE_SPREAD))
+        yield row(quantity="secure exit time", printed=years, closed_form=secure["exit_time"])
+        for (ruin, sharpe), cell in cells.items():
+            printed, corrected, *others = cell.split()
+            spread = spread_for(partial(_ruin_above, ruin), reduction, sharpe)
+            case = scenario(reduction, spread, sharpe)
+            values, label = forms(case), f"ruin {ruin:.1%}, Sharpe {sharpe}"
+            yield row(
+                quantity=f"cost over secure, {label}",
+                printed=f"{printed}%",
+                corrected=f"{corrected}%",
+                closed_form=values["contributions_pv"] / secure["contributions_pv"],
+                scenario=case,
+                read=partial(_cost_over, secure["contributions_pv"]),
+                note=_SIGN,
+            )
+            if not others:
+                continue
+            yield row(quantity=f"spread, {label}", printed=others[0], closed_form=spread)
+            yield row(
+                quantity=f"exit time, {label}",
+                printed=others[1],
+                closed_form=values["exit_time"],
+                scenario=case,
+                read="exit_time",
+            )
+            yield row(
+                quantity=f"holding over deficit, {label}",
+                printed=others[2],
+                closed_form=values["risky_holding"] / (0.2 * values["liability"]),
+            )
