@@ -27,7 +27,7 @@ def z_score(estimate: Estimate, target: float, slack: float = 0.0) -> float:
     The error is read from the interval, on the target's side, because the interval also allows for
     rounding, for the histogram's resolution and for events too rare to have been seen.
     """
-    gap = float(estimate) - target
+    gap = float(estimate - target)
     if not (math.isfinite(gap) and math.isfinite(estimate.stderr)):
         return math.nan
     if abs(gap) <= slack:

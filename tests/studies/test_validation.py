@@ -1,6 +1,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -58,7 +59,7 @@ def row(**fields):
         ({"printed": "1.7", "closed_form": 1.7}, "disagrees"),
         ({"printed": "1.6"}, "ok"),
         ({"printed": "1.600"}, "disagrees"),
-        ({"closed_form": TRUTH}, "ok"),
+        ({"closed_form": np.float64(TRUTH)}, "ok"),
         ({"closed_form": math.nan}, "disagrees"),
         ({"printed": "1.6", "closed_form": math.nan, "scenario": None, "read": None}, "disagrees"),
         ({"printed": "1.469", "corrected": "1.649", "closed_form": TRUTH}, "misprint"),
