@@ -1,0 +1,1 @@
+"""Mean-variance investment and consumption (Kronborg 2014, chapter 4)."""
