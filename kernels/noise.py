@@ -4,6 +4,7 @@ Every factor has its own key. The 64-bit counter holds 45 bits of path index and
 a pair of steps, because one hash yields two draws.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -68,27 +69,29 @@ class Noise(eqx.Module):
         and would hash twice for two. `staged` cuts the hash into three shorter dependency chains,
         which a CPU overlaps better.
         """
-        pair = (first + jnp.arange(pairs, dtype=jnp.int32)).astype(jnp.uint32)[:, None]
-        counter = self.counter(paths, pair)
+        pair = (first + jnp.arange(pairs, dtype=jnp.int32))[:, None]
         pause = partial(_materialise, never=first < 0) if staged else None
+        return Shocks(*map(lax.complex, *self.pair(paths, pair, pause)))
+
+    def pair(
+        self, paths: PathIndex, pair: Array, pause: Callable[[Words], Words] | None = None
+    ) -> tuple[Shocks, Shocks]:
+        """The draws of steps 2 * `pair` and 2 * `pair` + 1, as arrays (factor, ...)."""
+        low, high = paths.shifted(1) if self.antithetic else paths
+        counter = low, pair.astype(jnp.uint32) | (high << _PAIR_BITS)
 
         def words(keys: Array) -> Words:
-            key = keys[:, 0, None, None], keys[:, 1, None, None]
+            shape = len(keys), *[1] * pair.ndim
+            key = keys[:, 0].reshape(shape), keys[:, 1].reshape(shape)
             return threefry(key, counter, pause if len(keys) else None)
 
         normal, even = words(self.normal_keys), words(self.uniform_keys)
         if self.antithetic:
             odd = paths.low & 1
             normal = normal[0], normal[1] ^ odd  # that bit is the sign of both normals
-            even = even[0] ^ -odd, even[1] ^ -odd
-        return Shocks(
-            lax.complex(*normal_pair(normal, self.dtype)),
-            lax.complex(*(uniform(word, self.dtype) for word in even)),
-        )
-
-    def counter(self, paths: PathIndex, pair: Array) -> Words:
-        low, high = paths.shifted(1) if self.antithetic else paths
-        return low, pair | (high << _PAIR_BITS)
+            even = even[0] ^ (0 - odd), even[1] ^ (0 - odd)
+        normals, uniforms = normal_pair(normal, self.dtype), [uniform(w, self.dtype) for w in even]
+        return Shocks(normals[0], uniforms[0]), Shocks(normals[1], uniforms[1])
 
     @staticmethod
     def read(tile: Shocks, offset: Array) -> Shocks:

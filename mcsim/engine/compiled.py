@@ -80,7 +80,7 @@ class Compiled:
     def executable(self, *arguments: Any) -> Any:
         with self._lock, precision(self._dtype):
             if self._executable is None:
-                self._executable = _compile(*self._key, *_shapes((self._arrays, *arguments)))
+                self._executable = _compile(*self._key, *shapes_of((self._arrays, *arguments)))
             return self._executable
 
 
@@ -88,15 +88,17 @@ def inspect_once(function: Callable[[Any], T], tree: Any, dtype: str) -> T:
     """A fact that `function` finds by tracing `tree`, remembered for trees of that structure."""
     skeleton, arrays = Skeleton.split(tree, dtype)
     with precision(dtype):
-        return _inspect(function, skeleton, _shapes(arrays)[1])
+        return _inspect(function, skeleton, shapes_of(arrays)[1])
 
 
-def _shapes(tree: Any) -> tuple[Any, tuple[Any, ...]]:
+def shapes_of(tree: Any) -> tuple[Any, tuple[Any, ...]]:
     leaves, structure = jax.tree.flatten(tree)
     return structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves)
 
 
-def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
+def remembered(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Cache a function that traces or compiles, and count its time in `compile_seconds`."""
+
     @functools.lru_cache(maxsize=128)
     def timed(*arguments: Any) -> Any:
         start = time.perf_counter()
@@ -107,14 +109,14 @@ def _remembered(function: Callable[..., Any]) -> Callable[..., Any]:
     return timed
 
 
-@_remembered
+@remembered
 def _inspect(function: Callable[[Any], Any], skeleton: Skeleton, shapes: tuple[Any, ...]) -> Any:
     found = []
     jax.eval_shape(lambda arrays: found.append(function(skeleton.fill(arrays))), list(shapes))
     return found[0]
 
 
-@_remembered
+@remembered
 def _compile(
     function: Callable[..., Any],
     skeleton: Skeleton,

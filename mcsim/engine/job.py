@@ -2,50 +2,23 @@
 
 import dataclasses
 import itertools
-import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from mcsim.engine.compiled import Compiled
 from mcsim.engine.controls import Controls
 from mcsim.engine.diagnose import explained
 from mcsim.engine.importance import find_tilt
+from mcsim.engine.layout import PILOT_PATHS, Layout
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import DEFAULT_PATHS, TOLERANCE_PATHS, Run, Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design
 from mcsim.estimators.summary import Frame, Summary, Values
-from mcsim.kernels import loop
-from mcsim.kernels.loop import Tiling
-from mcsim.kernels.noise import Noise, PathIndex
-
-PILOT_PATHS = 4096
-
-
-@dataclass(frozen=True)
-class Layout:
-    tiling: Tiling
-    batch_size: int
-
-    @classmethod
-    def choose(cls, run: Run, model: Model) -> "Layout":
-        tiling = Tiling.choose(jax.local_devices()[0].platform, model.factors, run.block_size)
-        # Enough work to hide the cost of a call and a summary; little enough to share out evenly.
-        size = 2 ** math.ceil(math.log2(2**23 / run.steps))
-        return cls(tiling, max(min(size, 2**16), PILOT_PATHS, tiling.block))
-
-    def kernel(self, model: Model, seed: int, purpose: int, device: Any) -> Compiled:
-        tree = model.seeded(seed, purpose)
-        return Compiled(_batch, tree, model.setup.dtype, device, layout=self)
-
-    def values(self, kernel: Compiled, first: int, count: int) -> Values:
-        values = kernel(PathIndex.of(first), np.int32(-(-count // self.tiling.block)))
-        return jax.tree.map(lambda column: column[:count], values)
+from mcsim.kernels.noise import PathIndex
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +47,14 @@ class Job:
             return layout.values(kernel, 0, min(PILOT_PATHS, fixed or PILOT_PATHS))
 
         warnings: tuple[str, ...] = ()
+        if layout.backend == "pallas":
+            layout.lower_for_cuda(model)
+        if layout.interpret:
+            warnings += ("There is no GPU, so the Pallas kernel was interpreted, which is slow.",)
         if run.importance:
             tilted = find_tilt(model, run.importance, run.seed, pilot, itertools.count(2))
             if tilted is None:
-                warnings = (f"No tilt of the market moved {run.importance}, so none was used.",)
+                warnings += (f"No tilt of the market moved {run.importance}, so none was used.",)
             model = tilted or model
 
         design = Design(
@@ -118,15 +95,6 @@ class Job:
     @cached_property
     def _kernels(self) -> list[Compiled]:
         return [self.layout.kernel(self.model, self.seed, 0, d) for d in jax.local_devices()]
-
-
-def _batch(tree: tuple[Model, Noise], first: PathIndex, blocks: Array, *, layout: Layout) -> Values:
-    model, noise = tree
-
-    def block(paths: PathIndex) -> Values:
-        return loop.final(model, model.values, noise, paths, model.setup.steps, layout.tiling)
-
-    return loop.run_blocks(block, first, blocks, layout.tiling.block, layout.batch_size)
 
 
 def _path_count(run: Run, fixed: int | None) -> int:

@@ -45,6 +45,7 @@ class Run(Spec):
     tolerance: Tolerance | None = None
     threads: Annotated[int, Range(1, 1024)] | None = None
     block_size: Annotated[int, Range(16, 2**24)] | None = None
+    backend: Literal["xla", "pallas"] = "xla"
 
     def check(self) -> None:
         exact = self.years * self.steps_per_year
