@@ -1,0 +1,85 @@
+"""Closed forms for a floor at the horizon alone."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import ndtr
+
+from mcsim.kernels.table import Table
+from mcsim.strategies.life_cycle.life import Life
+from mcsim.strategies.life_cycle.optimum import Optimum
+from mcsim.strategies.life_cycle.put import Columns, Put, spline
+from mcsim.strategies.life_cycle.solver import FIXED_GRID, Solution, affordable_scale
+
+_CERTAIN = 1e-12  # a deviation at which the formulas are at their limit for no volatility
+_LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
+
+
+def solve(life: Life, floor: float) -> Solution:
+    left = life.times[-1] - life.times[:, None]
+    deviation = np.maximum(life.volatility * np.sqrt(left), _CERTAIN)
+    growth = np.exp((life.rate - life.decay) * left)
+    discount = life.discount[-1] / life.discount[:, None]
+
+    def put(level: Any, dates: Any) -> np.ndarray:
+        forward, v = level * life.annuity[-1] * growth[dates], deviation[dates]
+        if floor <= 0:
+            return np.zeros_like(forward)
+        d1 = np.log(forward / floor) / v + v / 2
+        return discount[dates] * (floor * ndtr(v - d1) - forward * ndtr(-d1))
+
+    scale = affordable_scale(lambda share: put(share * life.level, 0).item(), life.reserve)
+    columns = Columns.of(life.volatility * math.sqrt(life.dt), len(left) - 1)
+    centres = (floor / life.annuity[-1] if floor > 0 else life.level) / growth
+    values = put(centres * columns.ratios(FIXED_GRID[1]), slice(None))
+    values[-1] = 0  # by then it has paid out
+    coefficients = np.stack([spline(row[None]) for row in values])
+    return Solution(scale, 0.0, Put(columns, Table(centres[:, 0]), Table(coefficients), None))
+
+
+def means(life: Life, optimum: Optimum, scale: float, floor: float) -> dict[str, float]:
+    """Those of the outputs, with the put held."""
+    unprotected = optimum.means(life, scale)
+    if floor <= 0:
+        return unprotected | {"on_floor": float(floor == life.annuity[-1] == 0)}
+    years, power, preferences = life.times[-1], life.power, optimum.preferences
+    v = max(life.volatility * math.sqrt(years), _CERTAIN)
+    # Terminal wealth is in units of the unrestricted optimum's, were its level never to change.
+    least = floor / (life.level * life.annuity[-1])
+    centre = math.log(scale) + life.log_drift * years
+    z = (math.log(least) - centre) / v
+    felicity, weight = preferences.expected(life, scale), preferences.weights.values[-1]
+    if power:
+        felicity[-1] = weight * least**power / power * ndtr(z) + felicity[-1] * ndtr(power * v - z)
+    else:
+        felicity[-1] += weight * v * (z * ndtr(z) + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
+    forms = unprotected | {
+        "terminal_wealth": floor * ndtr(z) + unprotected["terminal_wealth"] * ndtr(v - z),
+        "on_floor": ndtr(z),
+    }
+    if optimum.has_utility:
+        forms["utility"] = preferences.utility(felicity.sum())
+    return {name: float(value) for name, value in forms.items()}
+
+
+class Exposure(NamedTuple):
+    """Nearly the slope of expected terminal wealth in the log level, for a control variate."""
+
+    size: Table
+    pivot: Table
+    """The reciprocal of the level at which half of a change gets through the floor."""
+    steepness: Table
+
+    @classmethod
+    def of(cls, life: Life, floor: float) -> "Exposure":
+        left, last = life.times[-1] - life.times[:-1], life.annuity[-1]
+        growth = np.exp(life.drift * left)
+        pivot = last * growth * np.exp(life.volatility**2 * left / 2) / floor
+        steepness = _LOGISTIC / np.maximum(life.volatility * np.sqrt(left), _CERTAIN)
+        return cls(Table(last * growth), Table(pivot), Table(steepness))
+
+    def at(self, date: Any, level: Any) -> Any:
+        odds = jnp.exp(-self.steepness[date] * jnp.log(level * self.pivot[date]))
+        return self.size[date] * level / (1 + odds)

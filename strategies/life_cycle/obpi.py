@@ -1,0 +1,201 @@
+"""Option-based portfolio insurance: a share of the unrestricted optimum, and a put on it."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from mcsim.errors import within
+from mcsim.kernels.table import Table
+from mcsim.kernels.vectors import total
+from mcsim.move import Move
+from mcsim.setup import Setup
+from mcsim.strategies.life_cycle import european
+from mcsim.strategies.life_cycle.guarantees import European, Floor, Guarantee
+from mcsim.strategies.life_cycle.investor import NO_UTILITY, Investor
+from mcsim.strategies.life_cycle.life import Life
+from mcsim.strategies.life_cycle.optimum import Optimum, Path
+from mcsim.strategies.life_cycle.put import Put
+
+TOLERANCE = 1e-4
+"""On the scale at time 0."""
+
+
+class Plan(NamedTuple):
+    optimum: Optimum
+    floor: Floor
+    put: Put
+    scale: Any
+    error: Any
+    price: Any
+    """Of the put at time 0."""
+    credits: Table
+    """What each step's mortality multiplies a survivor's money by."""
+    exposure: european.Exposure | None
+    steps: Any
+
+
+class State(NamedTuple):
+    insured: Path
+    unrestricted: Path
+    floor: Any
+    replica: Any
+    """The value of the portfolio that stands in for the put."""
+    gains: Any
+    """Those of hedging expected terminal wealth, in excess of the gains expected."""
+
+
+class OBPI(Investor):
+    """Follows a share of `Merton`'s optimum, and spends the rest on a put that secures a floor.
+
+    The share is the *scale*, lambda. Where the put is exercised before the horizon, the proceeds
+    buy a larger share and a new put. It has the fields of `Merton`, and:
+
+    Args:
+        guarantee: `European`, `American` or `MinimumReturn`, from `mcsim.strategies.life_cycle`.
+        replicate: Whether to trade the put's delta once a step instead of holding the put. Any
+            hedging error accrues in cash, and is part of wealth.
+    """
+
+    monetary: ClassVar[tuple[str, ...]] = (
+        *Investor.monetary,
+        "floor",
+        "hedging_error",
+        "hedging_shortfall",
+    )
+
+    guarantee: Guarantee = eqx.field(kw_only=True)
+    replicate: bool = False
+
+    def prepare(self, setup: Setup) -> Plan:
+        life, guarantee = Life(self, setup), self.guarantee
+        with within("guarantee"):
+            floor, (scale, error, put) = guarantee.insure(life)
+        exposure = None
+        if isinstance(guarantee, European) and guarantee.floor > 0:
+            exposure = european.Exposure.of(life, guarantee.floor)
+        return Plan(
+            optimum=Optimum.of(life, self.consume, setup.dtype),
+            floor=floor,
+            put=put,
+            scale=scale,
+            error=error,
+            price=(1 - scale) * life.reserve,
+            credits=Table(life.survival[:-1] / life.survival[1:]),
+            exposure=exposure,
+            steps=setup.steps,
+        )
+
+    def init(self, setup: Setup) -> State:
+        plan, level = self.plan, self.plan.optimum.level
+        return State(Path(plan.scale * level), Path(level), plan.floor.dated[0], plan.price, 0.0)
+
+    def step(self, state: State, move: Move) -> State:
+        plan, optimum, level = self.plan, self.plan.optimum, state.insured.level
+        moved, growth = optimum.step(state.insured, move), move.growth(optimum.weights)
+        floor = plan.floor.after(move.index, state.floor, level, moved.level)
+        owed = optimum.human_capital[moved.date]
+        raised = plan.put.exercised(moved.date, moved.level, floor + owed, owed)
+
+        replica, gains = state.replica, state.gains
+        if self.replicate:
+            replica = replica * move.cash + self._put(state)[1] * (growth - move.cash)
+            bought = (raised - moved.level) * optimum.annuity[moved.date]
+            replica = replica * plan.credits[move.index] - bought
+        if plan.exposure is not None:
+            surprise = growth - move.expected_growth(optimum.weights)
+            gains = gains + plan.exposure.at(move.index, level) * surprise
+        unrestricted = optimum.step(state.unrestricted, move)
+        return State(moved._replace(level=raised), unrestricted, floor, replica, gains)
+
+    def outputs(self, state: State) -> dict[str, Any]:
+        optimum, path = self.plan.optimum, state.insured
+        reserve, on_floor = optimum.reserve(path), self._on_floor(state)
+        wealth = jnp.where(on_floor, state.floor, reserve)
+        others = {"on_floor": on_floor}
+        if self.replicate:
+            error = reserve + state.replica - wealth
+            wealth = wealth + error
+            others |= {"hedging_error": error, "hedging_shortfall": jnp.maximum(-error, 0)}
+        last = optimum.annuity[path.date]
+        level = jnp.maximum(wealth, 0) / jnp.where(last > 0, last, 1)
+        return optimum.outputs(path._replace(level=level)) | {"terminal_wealth": wealth} | others
+
+    def track(self, state: State) -> dict[str, Any]:
+        optimum, path = self.plan.optimum, state.insured
+        tracked, (put, exposure) = optimum.track(path), self._put(state)
+        paid_out = (path.date == self.plan.steps) & self._on_floor(state)
+        # At a date the holder has the better of keeping the put and exercising it.
+        held = jnp.maximum(tracked["wealth"] + put, state.floor)
+        return tracked | {
+            "wealth": tracked["wealth"] + state.replica if self.replicate else held,
+            "stock": jnp.where(paid_out, 0, tracked["stock"] + total(optimum.weights) * exposure),
+            "floor": state.floor,
+            "scale": path.level / state.unrestricted.level,
+        }
+
+    def _put(self, state: State) -> tuple[Any, Any]:
+        """The value of keeping the put, and its slope in the log level at a fixed floor."""
+        date, level = state.insured.date, state.insured.level
+        owed = self.plan.optimum.human_capital[date]
+        return jax.jvp(
+            lambda x: self.plan.put.value(date, x, state.floor + owed, owed), (level,), (level,)
+        )
+
+    def _on_floor(self, state: State) -> Any:
+        reserve = self.plan.optimum.reserve(state.insured)
+        return reserve <= state.floor + 4 * jnp.finfo(reserve.dtype).eps * jnp.abs(state.floor)
+
+    def controls(self, state: State) -> dict[str, Any]:
+        outputs = self.plan.optimum.outputs(state.unrestricted)
+        return {"gains": state.gains} | {f"unrestricted_{k}": v for k, v in outputs.items()}
+
+    def control_means(self, setup: Setup) -> dict[str, float]:
+        means = {f"unrestricted_{k}": v for k, v in self._unrestricted(setup).items()}
+        return means if self.plan.exposure is None else means | {"gains": 0.0}
+
+    def _unrestricted(self, setup: Setup) -> dict[str, float]:
+        return self.plan.optimum.means(Life(self, setup)) if setup.continuous else {}
+
+    def known_means(self, setup: Setup) -> dict[str, float]:
+        if not (setup.continuous and isinstance(self.guarantee, European)):
+            return {}
+        life, plan = Life(self, setup), self.plan
+        means = european.means(life, plan.optimum, plan.scale, self.guarantee.floor)
+        return {k: means[k] for k in ("spent_pv", "on_floor")} if self.replicate else means
+
+    def analytic(self, setup: Setup) -> dict[str, float]:
+        plan, known = self.plan, self.known_means(setup)
+        forms = {"human_capital": plan.optimum.human_capital.values[0], "scale": plan.scale}
+        forms["put"] = plan.price
+        if "utility" in (unrestricted := self._unrestricted(setup)):
+            forms["unrestricted_utility"] = unrestricted["utility"]
+        return forms | known | self.derived(known, setup)
+
+    def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
+        """What the guarantee costs, as the part of the reserve that is worth as much utility."""
+        if "utility" not in means or setup.risk_neutral or not setup.continuous:
+            return {}
+        optimum, best = self.plan.optimum, self._unrestricted(setup)["utility"]
+        share = optimum.preferences.certainty_equivalent(means["utility"], best)
+        reserve = self.wealth + optimum.human_capital.values[0]
+        return {"certainty_equivalent": share, "guarantee_cost": (1 - share) * reserve}
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        return super().budget(setup) if setup.continuous or self.replicate else None
+
+    def warnings(self, setup: Setup) -> list[str]:
+        notes = [] if self.plan.optimum.has_utility else [NO_UTILITY]
+        if not self.plan.error <= TOLERANCE:
+            notes.append(
+                f"The solver missed its tolerance of {TOLERANCE:g}: the scale, "
+                f"{self.plan.scale:.5f}, moves by {self.plan.error:.1e} on a grid half as fine. "
+                "It is best determined when wealth starts well above the floor."
+            )
+        if not (setup.continuous or self.replicate):
+            notes.append(
+                "The put trades at the prices of a model that these paths do not follow, so its "
+                "seller bears the difference. Set replicate = true to see the cost of hedging it."
+            )
+        return notes
