@@ -4,6 +4,7 @@ Merton (1976), "Option pricing when underlying stock returns are discontinuous".
 """
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -63,20 +64,22 @@ class Count(NamedTuple):
         at_least = np.cumsum(chances[::-1])[::-1] / chances.sum()
         return cls(at_least[1:], at_least[1:] / np.maximum(at_least[:-1], np.finfo(float).tiny))
 
-    def compound(self, returns: list[Array], mean: Array, uniform: Array) -> Array:
-        """The gross return of the first N of these simple returns, scaled to have a mean of 1.
+    def compound(self, growth: Array, mean: Array, *returns: Array, uniform: Array) -> Array:
+        """`growth` after the first N of these simple returns, scaled so as to keep its mean.
 
         A jump that takes everything ends the portfolio's exposure: later jumps count at their
         mean, so that a second crash cannot turn a debt back into wealth.
         """
-        actual: Any = 1.0
-        expected: Any = 1.0
+        ahead: list[Any] = [1.0]  # entry k: the mean factor of the jumps after the first k
         for k in reversed(range(len(returns))):
-            gross = 1 + returns[k]
-            later = jnp.where(gross > 0, actual, expected)
-            actual = jnp.where(uniform < self.beyond[k], gross * later, 1)
-            expected = 1 + self.onward[k] * ((1 + mean) * expected - 1)
-        return actual * (1 / expected)
+            ahead.insert(0, 1 + self.onward[k] * ((1 + mean) * ahead[0] - 1))
+        scale = ahead[0]
+        for k, simple in enumerate(returns):
+            struck = (uniform < self.beyond[k]) & (growth > 0)
+            growth = jnp.where(struck, growth * (1 + simple), growth)
+            scale = jnp.where(struck & (simple < -1), ahead[0] / ahead[k + 1], scale)
+        # XLA computes a quotient once, but would repeat a product for every entry of the state.
+        return growth / scale
 
 
 class Plan(NamedTuple):
@@ -98,9 +101,8 @@ class Jumping(Lognormal):
     uniform: Any
 
     def growth(self, weights: Any) -> Array:
-        returns = [dot(weights, size) for size in self.sizes]
-        jumps = self.plan.jumps.compound(returns, dot(weights, self.plan.mean), self.uniform)
-        return super().growth(weights) * jumps
+        returns = (dot(weights, size) for size in (self.plan.mean, *self.sizes))
+        return self.plan.jumps.compound(super().growth(weights), *returns, uniform=self.uniform)
 
 
 class JumpDiffusion(Market):
@@ -144,33 +146,40 @@ class JumpDiffusion(Market):
         return Plan(smooth.prepare(setup), count, mean, volatility, expected)
 
     def draws(self) -> Draws:
-        return Draws(normals=self.asset_count + len(self.plan.jumps.beyond), uniforms=1)
+        """The diffusion's normals come first, so Black-Scholes on the same seed shares them."""
+        return Draws(normals=self.asset_count + len(self.plan.jumps.beyond) - 1, uniforms=1)
+
+    def init(self, setup: Setup) -> Any:
+        """A spare jump. The last one that a step has room for is too rare to be worth a draw."""
+        return self._size(setup.normals[-1])
 
     def step(self, state: Any, clock: Clock, normals: Any, uniforms: Any) -> tuple[Any, Returns]:
-        plan, assets, uniform = self.plan, self.asset_count, uniforms[0]
-
-        def size(normal: Array) -> Any:
-            return each(
-                lambda m, s: jnp.exp(m + s * normal) - 1, plan.log_mean, plan.log_volatility
-            )
-
-        def jumped(gross: Array, mean: Array, *returns: Array) -> Array:
-            return gross * plan.jumps.compound(list(returns), mean, uniform)
-
-        sizes = [size(normals[i]) for i in range(assets, len(normals))]
-        steady = steady_rates(self.rate, self.inflation, clock)
+        plan, count, uniform = self.plan, self.asset_count, uniforms[0]
+        sizes = [*(self._size(normals[i]) for i in range(count, len(normals))), state]
         smooth = Jumping.draw(
             plan.diffusion,
-            normals[:assets],
+            normals[:count],
             clock.dt,
             plan=plan,
             sizes=sizes,
             uniform=uniform,
-            **steady,
+            **steady_rates(self.rate, self.inflation, clock),
         )
-        return state, dataclasses.replace(
-            smooth, assets=each(jumped, smooth.assets, plan.mean, *sizes)
-        )
+        compound = functools.partial(plan.jumps.compound, uniform=uniform)
+        assets = each(compound, smooth.assets, plan.mean, *sizes)
+
+        def next_spare(spare: Array, drawn: Array, mean: Array) -> Array:
+            """A draw that went unused. Until there is one, the mean stands in for a spent spare."""
+            kept = jnp.where(uniform < plan.jumps.beyond[-1], mean, spare)
+            return jnp.where(uniform < plan.jumps.beyond[-2], kept, drawn)
+
+        spare = each(next_spare, state, sizes[-2], plan.mean)
+        return spare, dataclasses.replace(smooth, assets=assets)
+
+    def _size(self, normal: Array) -> Any:
+        """Each asset's simple return in a jump."""
+        plan = self.plan
+        return each(lambda m, s: jnp.exp(m + s * normal) - 1, plan.log_mean, plan.log_volatility)
 
     def _log_jump(self) -> tuple[np.ndarray, np.ndarray]:
         return (

@@ -82,16 +82,11 @@ class Plan(NamedTuple):
 class Floating(Lognormal):
     """Lognormal returns on top of interest that is not known at the step's start."""
 
-    expected_cash: Any
     expected_premium: Any
     """The logarithm of each asset's expected return over that of cash."""
 
     def expected_growth(self, weights: Any) -> Array:
         return self.expected_cash * jnp.exp(dot(weights, self.expected_premium))
-
-    def held(self, weights: Any, returns: Any) -> Array:
-        cash = self.expected_cash if returns is self.expected else self.cash
-        return cash + dot(weights, each(lambda gross: gross - cash, returns))
 
 
 class StochasticRates(Market):
