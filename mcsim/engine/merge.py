@@ -8,8 +8,8 @@ from mcsim.estimators.summary import Summary
 class MergeTree:
     """The merged prefix of a run: one summary for each binary digit of its number of batches."""
 
-    def __init__(self) -> None:
-        self.subtrees: tuple[tuple[int, Summary], ...] = ()
+    def __init__(self, subtrees: tuple[tuple[int, Summary], ...] = ()) -> None:
+        self.subtrees = subtrees
 
     @property
     def batches(self) -> int:

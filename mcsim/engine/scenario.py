@@ -1,13 +1,15 @@
 """A strategy, a market and the settings of a run: all that a result depends on."""
 
 import math
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from mcsim.engine.tolerance import Tolerance
 from mcsim.errors import InputError, within
 from mcsim.estimators.design import REPLICATES
-from mcsim.fields import Positive, Range
+from mcsim.fields import Positive, Range, convert, relative_to
 from mcsim.market import Market
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.setup import Setup
@@ -21,6 +23,24 @@ DEFAULT_PATHS = 100_000
 TOLERANCE_PATHS = 100_000_000
 MAX_SOBOL_PATHS = 2**32 * REPLICATES
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+def _destination(value: Any) -> Path:
+    """A file to write. Like `--out`, it is relative to the working folder."""
+    with relative_to(Path()):
+        return convert(Path, value)
+
+
+def _scheduler(value: Any) -> Any:
+    if isinstance(value, str):
+        if re.fullmatch(r"|local|\w+://\S+|\S+:\d+", value):
+            return value or None
+    elif hasattr(value, "submit") and hasattr(value, "scheduler"):
+        if value.status != "running" or value.asynchronous:
+            raise InputError("", "this Client is closed or asynchronous. Open an ordinary one.")
+        return value
+    wanted = '"local", an address such as "tcp://host:8786", or in Python a Dask Client'
+    raise InputError("", f"expected {wanted}, but got {value!r}.")
 
 
 class Run(Spec):
@@ -45,6 +65,8 @@ class Run(Spec):
     tolerance: Tolerance | None = None
     threads: Annotated[int, Range(1, 1024)] | None = None
     block_size: Annotated[int, Range(16, 2**24)] | None = None
+    checkpoint: Annotated[Any, _destination] | None = None
+    scheduler: Annotated[Any, _scheduler] | None = None
     backend: Literal["xla", "pallas"] = "xla"
 
     def check(self) -> None:
@@ -80,6 +102,12 @@ class Run(Spec):
     @property
     def steps(self) -> int:
         return round(self.years * self.steps_per_year)
+
+    def to_dict(self) -> dict[str, Any]:
+        table = super().to_dict()
+        if not isinstance(self.scheduler, str | None):  # a Client, which may have closed since
+            table["scheduler"] = getattr(self.scheduler.scheduler, "address", None)
+        return table
 
 
 class Scenario(Spec):

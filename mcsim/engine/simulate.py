@@ -2,24 +2,33 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
-
-import jax
 
 from mcsim.engine import tolerance
 from mcsim.engine.assemble import assemble
+from mcsim.engine.checkpoint import Checkpoint
 from mcsim.engine.compiled import compile_seconds
 from mcsim.engine.job import Job
 from mcsim.engine.merge import MergeTree
+from mcsim.engine.ranges import Workers, summaries
 from mcsim.engine.result import Interrupted, Result
 from mcsim.engine.scenario import Run, Scenario
-from mcsim.engine.threads import core_count, in_order
+from mcsim.engine.threads import Threads, thread_count
 from mcsim.engine.trajectories import Tracker
+from mcsim.errors import InputError
 from mcsim.estimators.conclude import Conclusion
 from mcsim.market import Market
 from mcsim.strategy import Strategy
+
+
+class Halted(InputError):
+    """A checkpoint or a cluster failed during a run. `result` holds the paths finished so far."""
+
+    def __init__(self, field: str, problem: str, result: Result | None = None) -> None:
+        super().__init__(field, problem)
+        self.result = result
 
 
 def simulate(
@@ -40,39 +49,57 @@ def simulate(
             `dtype`, `outputs`, `quantiles` and `controls`. docs/scenarios.md lists them all.
 
     Raises:
-        InputError: For bad input, with the field and the fix.
+        InputError: For bad input, with the field and the fix. If a checkpoint or a cluster fails
+            during the run, the error's `result` holds the paths finished so far.
         Interrupted: On Ctrl-C, with the result so far.
     """
     start, compiled = time.perf_counter(), compile_seconds()
     scenario = Scenario.of(strategy, market, settings)
-    run, job, merged = scenario.run, Job.prepare(scenario), MergeTree()
-    job.compile()
-    tracker = Tracker(job, run)
-    threads, interrupted = run.threads or max(core_count(), jax.local_device_count()), False
-    with ThreadPoolExecutor(threads, "mcsim") as pool:
-        tracked = pool.submit(tracker.fans)
+    run, stop = scenario.run, None
+    with ThreadPoolExecutor(thread_count(run), "mcsim") as pool, _workers(run, pool) as workers:
+        job = Job.prepare(scenario)
+        checkpoint = Checkpoint(scenario, job)
+        merged = checkpoint.resume()
+        resumed = merged.paths
+        workers.begin(job)
+        tracked = pool.submit(Tracker(job, run).fans)
+        ranges = summaries(workers, job, merged.batches, run.tolerance is not None)
         try:
-            with closing(in_order(pool, job.summary, range(job.batches), 3 * threads)) as summaries:
-                for summary in summaries:
-                    merged.add(summary)
+            with closing(checkpoint), closing(ranges):
+                while not _finished(run, job, merged):
+                    merged.add(*next(ranges))
+                    checkpoint.update(merged)
                     if progress:
                         progress(merged.paths, job.paths)
-                    if _settled(run, job, merged):
-                        break
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, InputError) as error:
             if not merged.paths:
                 raise
-            interrupted = True
-    result = assemble(scenario, job, merged.total(), tracked.result(), interrupted)
+            stop = error
+    partial = stop is not None and not _finished(run, job, merged)
+    result = assemble(scenario, job, merged.total(), tracked.result(), partial)
+    result.warnings.extend(checkpoint.warnings + workers.warnings)
     compiling = compile_seconds() - compiled
     result.run.update(seconds=time.perf_counter() - start - compiling, compile_seconds=compiling)
-    if interrupted:
+    result.run.update(resumed_paths=resumed)
+    if isinstance(stop, InputError):
+        raise Halted(stop.field, stop.problem, result) from stop.__cause__
+    if stop:
         raise Interrupted(result)
     return result
 
 
-def _settled(run: Run, job: Job, merged: MergeTree) -> bool:
-    if run.tolerance is None or not tolerance.is_due(merged.batches):
+def _workers(run: Run, pool: Executor) -> AbstractContextManager[Workers]:
+    if run.scheduler is None:
+        return nullcontext(Threads(pool, run))
+    from mcsim.engine.cluster import connect
+
+    return connect(run)
+
+
+def _finished(run: Run, job: Job, merged: MergeTree) -> bool:
+    if merged.batches == job.batches:
+        return True
+    if run.tolerance is None or not merged.batches or not tolerance.is_due(merged.batches):
         return False
     return run.tolerance.settled(
         Conclusion(job.frame, merged.total()).outputs[run.tolerance.output]

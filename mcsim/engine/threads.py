@@ -1,13 +1,14 @@
-"""Spreads calls over this machine's cores. Compiled code and NumPy both release the GIL."""
+"""Spreads batches over this machine's cores and devices. XLA and NumPy both release the GIL."""
 
-import itertools
 import os
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Executor
-from typing import TypeVar
+from concurrent.futures import Executor, Future
 
-T = TypeVar("T")
+import jax
+
+from mcsim.engine.job import Job
+from mcsim.engine.ranges import summarise
+from mcsim.engine.scenario import Run
+from mcsim.estimators.summary import Summary
 
 
 def core_count() -> int:
@@ -17,17 +18,26 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def in_order(
-    pool: Executor, function: Callable[[int], T], items: Iterable[int], ahead: int
-) -> Generator[T, None, None]:
-    """Like `pool.map`, with at most `ahead` calls outstanding, so that memory stays bounded."""
-    futures = (pool.submit(function, item) for item in items)
-    pending = deque(itertools.islice(futures, ahead))
-    try:
-        while pending:
-            result = pending.popleft().result()
-            pending.extend(itertools.islice(futures, 1))
-            yield result
-    finally:
-        for future in pending:
-            future.cancel()
+def thread_count(run: Run) -> int:
+    return run.threads or max(core_count(), jax.local_device_count())
+
+
+class Threads:
+    """`Workers` in this process, which take one batch at a time."""
+
+    def __init__(self, pool: Executor, run: Run) -> None:
+        self._pool, self.ahead = pool, 3 * thread_count(run)
+        self.warnings: list[str] = []
+
+    def begin(self, job: Job) -> None:
+        self._job = job
+        job.compile()
+
+    def longest(self, left: int) -> int:
+        return 1
+
+    def submit(self, batches: range) -> Future[Summary]:
+        return self._pool.submit(summarise, self._job, batches)
+
+    def collect(self, future: Future[Summary]) -> Summary:
+        return future.result()

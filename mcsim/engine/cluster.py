@@ -1,0 +1,210 @@
+"""Runs ranges of batches on a Dask cluster. Only a run with a `scheduler` imports this module."""
+
+import logging
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from mcsim.engine import remote
+from mcsim.engine.job import Job
+from mcsim.engine.scenario import Run
+from mcsim.engine.threads import core_count
+from mcsim.errors import InputError
+from mcsim.estimators.summary import Summary
+
+try:
+    import distributed
+
+    from mcsim.engine.parcel import pack
+except ImportError as error:
+    raise InputError(
+        "run.scheduler",
+        f"a cluster needs Dask ({error}). In the checkout, run: pip install '.[cluster]'",
+    ) from None
+
+TASK_SECONDS = 1.0
+TASKS_PER_SECOND = 100
+"""On a large cluster tasks grow longer, so that no more than these pass through this process."""
+_TASKS_PER_THREAD = 4
+_PATIENCE = 15.0
+_LOOPBACK = "127.0.0.1"
+
+
+class Cluster:
+    """`Workers` behind a Dask client. Dask runs the tasks of a lost worker again."""
+
+    def __init__(self, client: Any, check_alive: Callable[[], None] = lambda: None) -> None:
+        self._client, self._check_alive = client, check_alive
+        self._name = f"mcsim-{uuid.uuid4().hex}"
+        self._threads, self._counted, self._pace = 0, -math.inf, math.inf
+        self._devices: set[str] = set()
+        self.ahead = _TASKS_PER_THREAD
+        self.warnings: list[str] = []
+
+    def begin(self, job: Job) -> None:
+        try:
+            parcel = pack(job)
+        except Exception as error:
+            problem = (
+                f"the strategy or market cannot be sent to workers ({error}). Keep open files and "
+                "the like out of it, or install it as a package on every worker."
+            )
+            raise InputError("run.scheduler", problem) from error
+        with self._explained():
+            # Unlike scattered data, the result of a task survives the loss of its workers.
+            self._parcel = self._client.submit(bytes, parcel, key=f"{self._name}-job")
+            self._count_threads()
+
+    def longest(self, left: int) -> int:
+        seconds = max(TASK_SECONDS, self._threads / TASKS_PER_SECOND)
+        # Tasks shorten towards the end, so that the workers finish together.
+        return min(int(seconds / self._pace), left // (2 * max(self._threads, 1)))
+
+    def submit(self, batches: range) -> Any:
+        start, stop = batches.start, batches.stop
+        task = remote.work, remote.requirements(), self._parcel, start, stop
+        with self._explained():
+            return self._client.submit(*task, key=(self._name, start), priority=-start)
+
+    def collect(self, future: Any) -> Summary:
+        report, remind = None, time.monotonic() + _PATIENCE
+        while report is None:
+            with self._explained():
+                self._count_threads()
+                with suppress(TimeoutError):
+                    distributed.wait(future, timeout=1)
+                report = future.result() if future.done() else None
+            if report is None and not self._threads:
+                self._check_alive()
+                if time.monotonic() > remind:
+                    logging.getLogger("mcsim").warning("The cluster has no workers yet. Waiting.")
+                    remind = math.inf
+        self._pace = report.seconds_per_batch
+        self._note_device(report.device)
+        return report.summary
+
+    def _count_threads(self) -> None:
+        if time.monotonic() > self._counted + 1:
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            self.ahead = _TASKS_PER_THREAD * max(self._threads, 1)
+
+    def _note_device(self, device: str) -> None:
+        own = jax.local_devices()[0].device_kind
+        if device != own and device not in self._devices:
+            self._devices.add(device)
+            self.warnings.append(
+                f"Workers ran on {device}, with blocks sized for this process's {own}. For full "
+                f"speed, start the run on a machine with {device}, or set block_size."
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            if isinstance(error, distributed.KilledWorker):
+                problem = "one task killed several workers in turn. Give each more memory."
+            elif isinstance(error, CancelledError | OSError) or self._client.status != "running":
+                problem = "the connection to the scheduler was lost. Restart it, and run again."
+            else:
+                problem = (
+                    f"the cluster failed with {type(error).__name__}: {error}. The scheduler and "
+                    "the workers need the same packages as this process."
+                )
+            raise InputError("run.scheduler", problem) from error
+
+
+@contextmanager
+def connect(run: Run) -> Iterator[Cluster]:
+    """The run's cluster. What is opened here is closed again; a user's own client stays open."""
+    if run.scheduler == "local":
+        with _local(run.threads or core_count()) as cluster:
+            yield cluster
+    elif isinstance(run.scheduler, str):
+        with _client(run.scheduler) as client:
+            yield Cluster(client)
+    else:
+        yield Cluster(run.scheduler)
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except Exception as error:
+        problem = (
+            f"cannot reach a Dask scheduler at {address} ({error or type(error).__name__}). "
+            "Check the address, and that the scheduler is running."
+        )
+        raise InputError("run.scheduler", problem) from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+@contextmanager
+def _local(count: int) -> Iterator[Cluster]:
+    """Dask's own local workers would import the user's script again, and so run it again."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcsim-"))
+        log = stack.enter_context(Path(folder, "workers.log").open("wb"))
+        scheduler = distributed.LocalCluster(
+            n_workers=0,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+        address = stack.enter_context(scheduler).scheduler_address
+        processes = []
+        for _ in range(count):
+            processes.append(stack.enter_context(start_worker(address, folder, log, _inherited())))
+            stack.callback(processes[-1].kill)
+
+        def check_alive() -> None:
+            if all(process.poll() is not None for process in processes):
+                last = Path(log.name).read_text(errors="replace").strip().rpartition("\n")[2]
+                raise InputError("run.scheduler", f"every worker has stopped. Last message: {last}")
+
+        yield Cluster(stack.enter_context(_client(address)), check_alive)
+
+
+def start_worker(
+    address: str, folder: str, log: Any, environment: dict[str, str]
+) -> subprocess.Popen[bytes]:
+    """A worker with one thread on loopback. It ends by itself if its scheduler does."""
+    command = [sys.executable, "-P", "-m", "distributed.cli.dask_worker", address]
+    command += ["--host", _LOOPBACK, "--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
+    command += ["--nthreads", "1", "--no-nanny", "--memory-limit", "0", "--death-timeout", "60"]
+    command += ["--local-directory", folder, "--preload", "mcsim.engine.ranges"]
+    # In a session of its own, it does not see the Ctrl-C that asks for a partial result.
+    return subprocess.Popen(
+        command, stdout=log, stderr=log, env=os.environ | environment, start_new_session=True
+    )
+
+
+def _inherited() -> dict[str, str]:
+    """What a local worker takes over from this process."""
+    environment = {
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # the processes share any GPU
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    }
+    for option in ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"):
+        if (value := getattr(jax.config, option)) is not None:
+            environment[option.upper()] = str(value)
+    return environment
