@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine.compiled import Compiled, Skeleton, precision, remembered, shapes_of
+from mcsim.engine.devices import within_memory
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import Run
 from mcsim.errors import InputError
@@ -33,6 +34,7 @@ class Layout:
     def choose(cls, run: Run, model: Model) -> "Layout":
         platform = jax.local_devices()[0].platform
         tiling = Tiling.choose(platform, model.factors, run.block_size)
+        tiling = within_memory(tiling, model, requested=bool(run.block_size))
         # Enough work to hide the cost of a call and a summary; little enough to share out evenly.
         size = 2 ** math.ceil(math.log2(2**23 / run.steps))
         size = max(min(size, 2**16), PILOT_PATHS, tiling.block)
