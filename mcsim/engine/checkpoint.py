@@ -115,7 +115,7 @@ class Checkpoint:
         changes = _differences(header["scenario"], self._header["scenario"])
         moved = _differences(header["origin"], self._header["origin"])
         matches = header["fingerprint"] == self._header["fingerprint"]
-        upgraded = header["origin"]["mcsim"] != versions()["mcsim"]
+        upgraded = header["origin"]["mcsim"] != self._header["origin"]["mcsim"]
         if moved and (upgraded or not matches):
             problem = (
                 f"was made by another machine or version ({moved}), and does not match this run"

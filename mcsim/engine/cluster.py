@@ -83,7 +83,7 @@ class Cluster:
             with self._explained():
                 self._count_threads()
                 with suppress(TimeoutError):
-                    distributed.wait(future, timeout=1)
+                    future.exception(timeout=1)  # waits; result() would time the transfer too
                 report = future.result() if future.done() else None
             if report is None and not self._threads:
                 self._check_alive()
