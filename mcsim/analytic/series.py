@@ -26,7 +26,9 @@ def last_of_powers(factor: np.ndarray, base: np.ndarray) -> np.ndarray:
         small.append(product(small[-1], base))
     for _ in range(stride - 1):
         large.append(product(large[-1], small[-1]))
-    return (np.array(large) @ np.array(small[:-1])[:, ::-1].T).ravel()[: len(base)]
+    # Subnormal numbers would slow the matrix product many times over.
+    left, right = (np.where(np.abs(rows) < 1e-100, 0, rows) for rows in (large, small[:-1]))
+    return (left @ right[:, ::-1].T).ravel()[: len(base)]
 
 
 def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:

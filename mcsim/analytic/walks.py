@@ -20,6 +20,7 @@ from mcsim.spec import Spec
 MAX_PERIODS = 200_000
 _MAX_TERMS = 2**22
 _CHUNK = 2**12
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 
 
 def whole(name: str, value: Any, low: int = 0, high: int = MAX_PERIODS) -> int:
@@ -145,10 +146,9 @@ class NormalWalk(Walk):
         reach = (20 * self.std / self.mean) ** 2
         if reach <= _CHUNK:
             return near.sum()
-        nodes, weights = np.polynomial.legendre.leggauss(200)
         half = math.log(reach / (_CHUNK + 0.5)) / 2
-        k = (_CHUNK + 0.5) * np.exp(half * (nodes + 1))
-        return near[:-1].sum() + (near[-1] - near[-2]) / 24 + half * weights @ (k * term(k))
+        k = (_CHUNK + 0.5) * np.exp(half * (_NODES + 1))
+        return near[:-1].sum() + (near[-1] - near[-2]) / 24 + half * _WEIGHTS @ (k * term(k))
 
 
 class MarginalWalk(Walk):
@@ -176,24 +176,17 @@ class MarginalWalk(Walk):
         if exponent == 0:
             return 1.0
         law = self.marginal(1)
-        density = law.logpmf if hasattr(law, "pmf") else law.logpdf
-
-        def weighted(x: Any) -> Any:
-            return np.exp(density(x) - exponent * x)
-
-        # These quantiles are so far out that a finite transform has no weight beyond them.
-        cuts = np.array([law.ppf(1e-100), law.ppf(1e-16), law.median(), law.isf(1e-16)])
-        if hasattr(law, "pmf"):
-            value = weighted(np.arange(cuts[0], cuts[-1] + 1)).sum()
-        else:
-            value = _integral(weighted, cuts[0], cuts[-1], cuts[1:-1])
-        if not np.isfinite(value) or 1e-100 * abs(np.exp(-exponent * cuts[0])) > 1e-10:
+        lowest = law.ppf(1e-100)
+        if not -exponent.real * lowest < math.log(1e90):
             raise InputError(
                 "exponent",
                 f"E exp(-{exponent} S) is infinite, or rests on the far lower tail of a step. "
                 "Take a smaller exponent.",
             )
-        return value
+        if hasattr(law, "pmf"):
+            points = np.arange(lowest, law.isf(1e-16) + 1)
+            return law.pmf(points) @ np.exp(-exponent * points)
+        return _average(lambda share: np.exp(-exponent * law.ppf(share)))
 
     def above(self, steps: np.ndarray, exponent: complex) -> np.ndarray:
         law = self.marginal(steps)
@@ -206,7 +199,7 @@ class MarginalWalk(Walk):
             return np.array([_lattice_above(self.marginal(k), exponent) for k in steps])
         # Over the share of the upper tail, the integrand is bounded and alike for every k.
         tail = np.maximum(chance, 1e-280)
-        return chance * _integral(lambda share: np.exp(-exponent * law.isf(share * tail)), 0, 1)
+        return chance * _average(lambda share: np.exp(-exponent * law.isf(share * tail)))
 
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return self.marginal(1).rvs(size=count, random_state=generator)
@@ -218,7 +211,15 @@ def _lattice_above(law: Any, exponent: complex) -> Any:
     return law.pmf(points) @ np.exp(-exponent * points)
 
 
-def _integral(function: Callable[[float], Any], low: float, high: float, cuts: Any = None) -> Any:
+def _average(function: Callable[[float], Any]) -> Any:
+    """The integral from 0 to 1."""
     from scipy.integrate import quad_vec
 
-    return quad_vec(function, low, high, epsabs=1e-11, epsrel=1e-11, norm="max", points=cuts)[0]
+    value, error = quad_vec(function, 0, 1, epsabs=1e-11, epsrel=1e-11, norm="max", limit=500)
+    if not error < 1e-8 * max(np.abs(value).max(), 1):
+        raise InputError(
+            "exponent",
+            "the integral of exp(-exponent S) does not converge. Take a smaller exponent, or "
+            "subclass Walk with a formula for it.",
+        )
+    return value

@@ -110,7 +110,9 @@ def _table_3() -> Iterator[Published]:
     for threshold, (multiplier, guarantee, std) in TABLE_3.items():
         fund, label = (threshold, float(multiplier), "threshold"), f"threshold {threshold:g}"
         run, values = _scenario(*fund), _forms(*fund)
-        rounded = _forms(threshold, float(multiplier) + 0.0005, "threshold")
+        nearby = _forms(threshold, float(multiplier) + 0.001, "threshold")
+        exact = _multiplier_for(6, threshold)
+        yield row(quantity=f"{label}: multiplier", printed=multiplier, closed_form=exact)
         for quantity, printed, name, read in (
             ("mean", "6.000", "payout_mean", "payout"),
             ("standard deviation", std, "payout_std", _payout_std),
@@ -118,11 +120,11 @@ def _table_3() -> Iterator[Published]:
             yield row(
                 quantity=f"{label}: {quantity}",
                 printed=printed,
-                tolerance=0.0005 + abs(rounded[name] - values[name]),
+                tolerance=0.0005 + abs(nearby[name] - values[name]),
                 closed_form=values[name],
                 scenario=run,
                 read=read,
-                note="The tolerance allows for the rounding of the printed multiplier.",
+                note="At the printed multiplier; the tolerance allows for its last digit.",
             )
         yield row(
             quantity=f"{label}: guarantee", printed=guarantee, closed_form=values["guarantee"]
@@ -179,6 +181,12 @@ def _best(objective: Callable[[float], float]) -> float:
 
     options = {"xatol": 1e-6}
     return minimize_scalar(lambda c: -objective(c), bounds=(0.1, 3.3), options=options).x
+
+
+def _multiplier_for(mean: float, threshold: float) -> float:
+    from scipy.optimize import brentq
+
+    return brentq(lambda c: _forms(threshold, c, "threshold")["payout_mean"] - mean, 0.1, 2.8)
 
 
 def _payout_std(result: Result) -> Estimate:

@@ -14,6 +14,7 @@ from mcsim.analytic.bonuses import expand
 from mcsim.analytic.walks import NormalWalk
 
 _ORDER, _WIDTH = 8, 2.0  # nodes per panel, and its width: a normal density integrates to 1e-11
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_ORDER)
 _SETTLED = 10  # the panels beyond which the stationary density is exponential to rounding
 _MAX_WORK = 1e10
 
@@ -122,9 +123,8 @@ def _reach(walk: NormalWalk, threshold: float, top: float, periods: int, power: 
 
 
 def _grid(panels: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(_ORDER)
-    points = _WIDTH * (np.arange(panels)[:, None] + (nodes + 1) / 2)
-    return points.ravel(), np.tile(weights * _WIDTH / 2, panels)
+    points = _WIDTH * (np.arange(panels)[:, None] + (_NODES + 1) / 2)
+    return points.ravel(), np.tile(_WEIGHTS * _WIDTH / 2, panels)
 
 
 def _normal(x: np.ndarray) -> np.ndarray:

@@ -10,31 +10,35 @@ from mcsim.kernels.table import Table
 from mcsim.strategies.bonus_fund.quadrature import Stationary
 
 _RAREST = 24.0  # minus the logarithm of the smallest uniform, rounded up
-_INTERVALS = 4096
+_INTERVALS = 2048
 _STRATA = 1024
 
 
 class StationaryStart(NamedTuple):
-    """The inverse distribution function, so that a path's start moves smoothly with parameters."""
+    """The inverse distribution function, so that a path's start moves smoothly with parameters.
+
+    The rarity of a start below the threshold is minus the logarithm of the share of such starts
+    that lie deeper.
+    """
 
     below_threshold: Any
-    depths: Table
-    """At evenly spaced square roots of the rarity, which crowds them where the law bends."""
+    depth_per_rarity: Table
+    """Nearly constant, so it interpolates well; at evenly spaced square roots of the rarity."""
     luck: Table
     """What the start is worth above its mean, in equally likely strata of the uniform."""
 
     @classmethod
     def tabulate(cls, law: Stationary, worth: Any) -> Self:
         """`worth` gives the value of a fund from its cushion, as a share of the threshold's."""
-        rarities = _RAREST * np.linspace(0, 1, _INTERVALS + 1) ** 2
+        rarities = np.maximum(_RAREST * np.linspace(0, 1, _INTERVALS + 1) ** 2, 1e-6)
         depths = law.depth(rarities)
         middles = math.log(law.below_threshold) - np.log((np.arange(_STRATA) + 0.5) / _STRATA)
         values = worth(np.exp(-np.interp(middles, rarities, depths)))
-        return cls(law.below_threshold, Table(depths), Table(values - values.mean()))
+        return cls(law.below_threshold, Table(depths / rarities), Table(values - values.mean()))
 
     def draw(self, uniform: Any) -> tuple[Any, Any]:
         """The cushion as a share of the threshold's, and a control of mean 0 for its worth."""
         below = uniform < self.below_threshold
         rarity = jnp.log(jnp.where(below, self.below_threshold / uniform, 2))
-        depth = self.depths.interpolate(_INTERVALS * jnp.sqrt(rarity / _RAREST))
+        depth = rarity * self.depth_per_rarity.interpolate(_INTERVALS * jnp.sqrt(rarity / _RAREST))
         return jnp.where(below, jnp.exp(-depth), 1), self.luck[uniform * _STRATA]
