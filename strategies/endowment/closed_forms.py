@@ -16,9 +16,6 @@ from mcsim.strategies.spending.rule import payment_dates
 if TYPE_CHECKING:
     from mcsim.strategies.endowment.constant_mix import ConstantMix
 
-_LONG = 2.0
-"""A horizon is long once payments after it have lost this many factors of e in market value."""
-
 
 def analytic(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
     """The closed forms for continuous payment."""
@@ -65,23 +62,6 @@ def budget(fund: "ConstantMix", setup: Setup) -> tuple[dict[str, float], float] 
     discounts = np.exp(-setup.model.rate * setup.times[1:])
     paid_in = (setup.per_step(fund.contributions).values * discounts).sum()
     return {"terminal_wealth": float(discounts[-1]), "spent_pv": 1.0}, float(fund.wealth + paid_in)
-
-
-def hedge(fund: "ConstantMix", setup: Setup) -> perpetuity.Curve | None:
-    """The perpetuity whose delta hedges `spent_pv`, where it is near enough to be worth reading."""
-    amount = _level_amount(fund.spending)
-    if not (amount and setup.exact and setup.risk_neutral and fund.contributions == 0):
-        return None
-    rate = setup.model.rate - _indexing(fund.spending, setup)
-    volatility = _portfolio(fund, setup)[1]
-    drag = volatility**2 / 2
-    if rate <= -drag or volatility == 0:  # delta is 1, which gains_pv has, or there is no risk
-        return None
-    # Late payments fade by discounting, and by ruin too if the fund's median shrinks.
-    fading = rate if rate > drag else (rate + drag) ** 2 / (4 * drag)
-    if fading * setup.years < _LONG:
-        return None
-    return perpetuity.Curve.tabulate(amount, rate, volatility)
 
 
 def survival(fund: "ConstantMix", setup: Setup) -> np.ndarray:

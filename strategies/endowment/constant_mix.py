@@ -14,7 +14,6 @@ from mcsim.move import Move, check_weights
 from mcsim.published import Published
 from mcsim.setup import Draws, Setup
 from mcsim.strategies.endowment import closed_forms
-from mcsim.strategies.endowment.perpetuity import Curve
 from mcsim.strategies.spending import Fixed, Rule
 from mcsim.strategies.spending import rule as rules
 from mcsim.strategies.spending.amortising import check_life
@@ -35,7 +34,6 @@ class Plan(NamedTuple):
     survival: Table | None
     """The probability of being alive at each step's payment."""
     steps_per_year: Any
-    hedge: Curve | None
 
 
 class State(NamedTuple):
@@ -46,8 +44,6 @@ class State(NamedTuple):
     spent_pv: Any
     gains_pv: Any
     """The discounted investment gains in excess of those expected."""
-    hedge_pv: Any
-    """The same for a hedge of the payments."""
     unit_value: Any
     time: Any
 
@@ -97,12 +93,11 @@ class ConstantMix(Strategy):
             enough=1 - 12 * eps,
             survival=None if self.mortality is None else Table(closed_forms.survival(self, setup)),
             steps_per_year=setup.steps_per_year,
-            hedge=closed_forms.hedge(self, setup),
         )
 
     def init(self, setup: Setup) -> State:
         ledger = rules.open_ledger(self.spending, self.wealth)
-        return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, 0.0, unit_value=1.0, time=0.0)
+        return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, unit_value=1.0, time=0.0)
 
     def step(self, state: State, move: Move) -> State:
         # Gains are discounted from the step's start: a random cash return would bias their mean.
@@ -112,10 +107,6 @@ class ConstantMix(Strategy):
         growth = move.growth(self.weights)
         invested = state.wealth * self.plan.after_fees
         surprise = opening_discount * (growth - move.expected_growth(self.weights))
-        if self.plan.hedge is not None:
-            prices = rules.prices(self.spending, move)
-            exposure = prices * self.plan.hedge.exposure(invested / prices)
-            state = state._replace(hedge_pv=state.hedge_pv + exposure * surprise)
         state = state._replace(
             wealth=invested * growth + self.plan.contributions[move.index],
             gains_pv=state.gains_pv + invested * surprise,
@@ -154,11 +145,10 @@ class ConstantMix(Strategy):
         return {"wealth": state.wealth, "ruin": state.ruin_time < jnp.inf}
 
     def controls(self, state: State) -> dict[str, Any]:
-        hedge = {} if self.plan.hedge is None else {"hedge_pv": state.hedge_pv}
-        return {"gains_pv": state.gains_pv, **hedge}
+        return {"gains_pv": state.gains_pv}
 
     def control_means(self, setup: Setup) -> dict[str, float]:
-        return {"gains_pv": 0.0} | ({} if self.plan.hedge is None else {"hedge_pv": 0.0})
+        return {"gains_pv": 0.0}
 
     def analytic(self, setup: Setup) -> dict[str, float]:
         return closed_forms.analytic(self, setup)

@@ -77,7 +77,7 @@ def open_ledger(rule: Rule, wealth: Any) -> Ledger:
 
 def due(rule: Rule, ledger: Ledger, wealth: Any, unit_value: Any, move: Move) -> tuple[Ledger, Any]:
     """The new ledger and this step's payment, given the wealth just before it."""
-    level = prices(rule, move)
+    level = _prices(rule, move)
     period = move.dt if rule.review == "step" else jnp.maximum(move.dt, 1)
     fund = Fund(wealth / level, ledger.last, period, unit_value, level)
     memory, amount = rule.propose(ledger.memory, fund, move)
@@ -91,7 +91,7 @@ def due(rule: Rule, ledger: Ledger, wealth: Any, unit_value: Any, move: Move) ->
     return reviewed, reviewed.last * (level * move.dt)
 
 
-def prices(rule: Rule, move: Move) -> Any:
+def _prices(rule: Rule, move: Move) -> Any:
     """The price level to which this step's payment is indexed."""
     if not rule.indexed:
         return 1.0
