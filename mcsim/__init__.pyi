@@ -1,5 +1,6 @@
 from . import strategies as strategies
 from .amounts import Amount as Amount
+from .data.life_table import LifeTable as LifeTable
 from .engine.result import Interrupted as Interrupted
 from .engine.result import Result as Result
 from .engine.scenario import Scenario as Scenario

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -28,20 +29,35 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with plain line ends."""
-    data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    return decode(read_bytes(path, limit), str(path))
+
+
+def decode(data: bytes, name: str) -> str:
+    """Bytes as text: in the encoding that they mark or declare, or UTF-8, or else the likeliest."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
+    unmarked = declared[1].decode() if declared else "utf-8"
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), unmarked)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except (UnicodeError, LookupError):
         text = None
     if text is None or "\0" in text:
-        import charset_normalizer
-
-        match = charset_normalizer.from_bytes(data).best()
-        text = None if match is None else str(match)
+        text = _guess(data.removeprefix(codecs.BOM_UTF8))
     if text is None or "\0" in text:
-        raise InputError(str(path), "this is not a text file. Save it as UTF-8 text.")
+        raise InputError(name, "this is not a text file. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+
+
+def _guess(data: bytes) -> str | None:
+    import charset_normalizer
+
+    matches = charset_normalizer.from_bytes(data)
+    best = matches.best()
+    if best is None:
+        return None
+    # A few accents among numbers fit many code pages equally well: take the commonest of those.
+    western = (m for m in matches if "cp1252" in m.could_be_from_charset and m.chaos <= best.chaos)
+    return str(next(western, best))
 
 
 def check_writable(path: Path) -> None:

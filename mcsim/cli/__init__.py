@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mcsim.cli import examples, run, validate
+from mcsim.cli import data, examples, fit, run, validate
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +17,8 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(examples.examples)
 app.command()(validate.validate)
+app.command()(data.data)
+app.command()(fit.fit)
 
 
 def main() -> None:

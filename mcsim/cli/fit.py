@@ -1,0 +1,69 @@
+"""`mcsim fit`."""
+
+from typing import Annotated, Literal
+
+import typer
+
+from mcsim.cli.common import Json, show
+from mcsim.cli.data import DayFirst, Decimal, End, File, Sheet, Start, Units, keys_as_options
+from mcsim.errors import InputError
+
+Held = Annotated[
+    Literal["returns", "prices", "yields"] | None, typer.Option(help="What that column holds.")
+]
+
+
+def fit(
+    file: File,
+    assets: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A risky asset. Repeatable.")
+    ] = None,
+    values: Annotated[
+        Literal["returns", "prices"] | None, typer.Option(help="What the assets' columns hold.")
+    ] = None,
+    cash: Annotated[str, typer.Option(metavar="COLUMN|RATE", help="The return of cash.")] = "0",
+    cash_values: Held = None,
+    inflation: Annotated[str, typer.Option(metavar="COLUMN|RATE", help="Inflation.")] = "0",
+    inflation_values: Held = None,
+    excess: Annotated[bool, typer.Option("--excess", help="Returns are those above cash.")] = False,
+    dividends: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The first asset's dividends per year.")
+    ] = None,
+    units: Units = None,
+    start: Start = None,
+    end: End = None,
+    sheet: Sheet = None,
+    day_first: DayFirst = None,
+    decimal: Decimal = None,
+    json: Json = False,
+) -> None:
+    """Fit Black-Scholes to a file, and print a [market] table with standard errors."""
+    from mcsim.data.fit import Fit
+    from mcsim.data.returns import ReturnsFile
+
+    with keys_as_options():
+        table = ReturnsFile(
+            file, sheet=sheet, day_first=day_first, decimal=decimal, start=start, end=end
+        )
+        record = table.record(
+            assets or (),
+            cash=_column_or_rate(cash, "cash"),
+            inflation=_column_or_rate(inflation, "inflation"),
+            dividends=dividends,
+            excess=excess,
+            values=values,
+            cash_values=cash_values,
+            inflation_values=inflation_values,
+            units=units,
+        )
+        show(Fit.of(record), json)
+
+
+def _column_or_rate(text: str, key: str) -> str | float:
+    try:
+        rate = float(text)
+    except ValueError:
+        return text
+    if not -0.5 <= rate <= 0.75:
+        raise InputError(key, f"{text} is out of range. It is a fraction: for 3%, write 0.03.")
+    return rate

@@ -1,0 +1,1 @@
+"""Users' files of returns, prices and mortality. Only `life_table` imports JAX."""

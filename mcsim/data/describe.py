@@ -1,0 +1,168 @@
+"""What was read from a file, for a user to check before relying on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcsim.data.frame import count, some
+from mcsim.data.life import Deaths
+from mcsim.data.returns import ReturnsFile
+from mcsim.errors import InputError
+from mcsim.tables import Printable, Rows, strict
+
+
+@dataclass(repr=False)
+class ReturnsSummary(Printable):
+    """Each column of a returns file, read by itself."""
+
+    file: ReturnsFile
+    columns: dict[str, dict[str, Any]]
+    notes: list[str]
+    errors: list[InputError]
+    """Why some columns cannot be used as they are."""
+
+    @classmethod
+    def of(cls, file: ReturnsFile, values: str | None, units: str | None) -> "ReturnsSummary":
+        columns, errors, reasons = {}, [], dict[str, list[str]]()
+        for name, seen in file.columns.items():
+            columns[name] = {"values": seen.kind or "unclear", "units": None}
+            if seen.kind == "other":
+                continue
+            try:
+                columns[name], notes = _column(file, name, values, units)
+            except InputError as error:
+                errors.append(error)
+                continue
+            for note in notes:
+                reasons.setdefault(note, []).append(name)
+        if errors and not any("count" in column for column in columns.values()):
+            raise errors[0]
+        notes = [
+            note if note.startswith(repr(names[0])) else f"{some(names)}: {note}"
+            for note, names in reasons.items()
+        ]
+        return cls(file, columns, file.notes + notes, errors)
+
+    def to_dict(self) -> dict[str, Any]:
+        file = self.file
+        summary = {
+            "file": file.name,
+            "type": "returns",
+            "rows": len(file.dates),
+            "start": str(file.dates[0]),
+            "end": str(file.dates[-1]),
+            "frequency": file.frequency.name,
+            "columns": self.columns,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        return strict(summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(map(str, self.errors))
+
+    def sections(self) -> list[str | Rows]:
+        file, finer = self.file, self.file.frequency.per_year > 1
+        header = ["column", "values", "units", "count", "missing", "first", "last"]
+        table = [header + ["mean a row"] * finer + ["arithmetic", "geometric", "volatility"]]
+        shown = ["mean"] * finer + ["arithmetic_mean", "geometric_mean", "volatility"]
+        for name, column in self.columns.items():
+            row = [name, column["values"], column["units"] or ""]
+            row += [f"{column[key]:,.7g}" if key in column else "" for key in header[3:]]
+            for key in shown:
+                digits = 6 if key == "mean" else 4
+                row.append(f"{column[key]:z.{digits}%}" if key in column else "")
+            table.append(row)
+        rows = count(len(file.dates), f"{file.frequency.name} row")
+        legend = "The arithmetic mean, geometric mean and volatility are of returns, per year."
+        kinds = {column["values"] for column in self.columns.values()}
+        if "prices" in kinds:
+            legend += "\nPrices and index levels are not returns: their changes are."
+        if "yields" in kinds:
+            legend += "\nYields are not returns: they can serve as cash, but not as an asset."
+        notes = ["\n".join(self.notes)] if self.notes else []
+        return [f"{file.name}: {rows}, {file.dates[0]} to {file.dates[-1]}", table, legend, *notes]
+
+
+def _column(
+    file: ReturnsFile, name: str, values: str | None, units: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    """A column's figures, with returns and yields as fractions, and notes on it."""
+    column = file.column(name, "file", values, units)
+    present, missing = column.present, np.isnan(column.values)
+    if not len(present):
+        raise InputError("file", f"{name!r} has no values between these dates.")
+    figures = {
+        "values": column.kind,
+        "units": None if column.kind == "prices" else column.units,
+        "count": len(present),
+        "missing": int(missing.sum()),
+        "first": float(present[0]),
+        "last": float(present[-1]),
+    }
+    if column.kind == "yields":
+        note = f"{count(missing.sum(), 'yield')} missing: {some(file.dates[missing])}."
+        return figures, [note] * bool(missing.any())
+    record = file.record([name], values=values, units=units)
+    returns, per_year = record.gross[:, 0] - 1, record.frequency.per_year
+    figures |= {
+        "returns": len(returns),
+        "periods_per_year": per_year,
+        "mean": returns.mean(),
+        "arithmetic_mean": returns.mean() * per_year,
+        "geometric_mean": record.geometric_means[0],
+        "volatility": returns.std(ddof=1) * per_year**0.5,
+    }
+    leading = name == next(iter(file.columns))  # hints on every column would drown the notes
+    return figures, record.notes[len(file.notes) :] + record.hints * leading
+
+
+@dataclass(repr=False)
+class LifeSummary(Printable):
+    """A life table, with life expectancies and, at a rate of `interest`, annuities."""
+
+    deaths: Deaths
+    interest: float | None = None
+    ages: list[int] | None = None
+    """Those to print; by default every fifth."""
+
+    def to_dict(self) -> dict[str, Any]:
+        deaths = self.deaths
+        return {
+            "type": "life table",
+            "title": deaths.title,
+            "first_age": deaths.first_age,
+            "last_age": deaths.last_age,
+            "interest": self.interest,
+            "ages": {str(age): self._at(age) for age in self.ages or self._all},
+            "notes": list(deaths.notes),
+        }
+
+    def sections(self) -> list[str | Rows]:
+        deaths, ends = self.deaths, (self._all[0], self._all[-1])
+        ages = self.ages or [age for age in self._all if age % 5 == 0 or age in ends]
+        digits = {"q": 6, "survival": 6, "life_expectancy": 2, "annuity_due": 4}
+        table = [["age", *(key.replace("_", " ") for key in self._at(ages[0]))]]
+        for age in ages:
+            table.append([str(age), *(f"{v:.{digits[k]}f}" for k, v in self._at(age).items())])
+        legend = f"q is the probability of dying within a year; survival is from age {ends[0]}."
+        title = f"{deaths.title}: a life table for the ages {ends[0]} to {ends[1]}"
+        return [title, table, "\n".join([legend, *deaths.notes])]
+
+    @property
+    def _all(self) -> range:
+        return range(self.deaths.first_age, self.deaths.last_age + 1)
+
+    def _at(self, age: int) -> dict[str, float]:
+        deaths = self.deaths
+        if age not in self._all:
+            raise InputError("age", f"choose an age from {self._all[0]} to {self._all[-1]}.")
+        survival = float(np.exp(-deaths.cumulative_hazard(deaths.first_age, age)))
+        figures = {"q": deaths.q[age - deaths.first_age], "survival": survival}
+        if deaths.complete:
+            figures["life_expectancy"] = deaths.life_expectancy(age)
+            if self.interest is not None:
+                figures["annuity_due"] = deaths.annuity_due(age, self.interest)
+        return figures

@@ -1,0 +1,216 @@
+"""Returns from a file: resampled in blocks of whole rows, or replayed from every starting date."""
+
+import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.data.compound import spanning, to_steps
+from mcsim.data.frame import some
+from mcsim.data.record import Record
+from mcsim.data.returns import ReturnsFile
+from mcsim.errors import InputError
+from mcsim.fields import Positive, Rate
+from mcsim.kernels.table import Table
+from mcsim.market import Market, Returns
+from mcsim.move import Clock
+from mcsim.setup import Draws, Setup
+
+
+def _date(value: Any) -> str | None:
+    """TOML gives a year as a number, and a full date as a date."""
+    if isinstance(value, int | str | datetime.date):
+        return str(value)
+    if value is not None:
+        raise InputError("", f'{value!r} is not a date. Write it like 1950 or "1950-06".')
+    return None
+
+
+Date = Annotated[Any, _date]
+Values = Literal["returns", "prices", "yields"]
+
+
+class Plan(NamedTuple):
+    """Entry i of a table is the gross return over a step that starts with period i."""
+
+    assets: list[Table]
+    cash: Table
+    prices: Table
+    means: Any
+    """Of each asset, and then of cash."""
+    periods: Any
+    stride: Any
+    """The periods in a step."""
+    block: Any
+    """The steps in a block."""
+
+
+class State(NamedTuple):
+    period: Any
+    discount: Any
+    price_level: Any
+
+
+class History(Market):
+    """Historical returns. Assets, cash and inflation always come from the same rows.
+
+    A portfolio is set at each step's start. `mcsim data FILE` shows how a file is read.
+
+    Args:
+        file: CSV, other delimited text or a workbook, with a column of dates.
+        assets: The names of the risky assets' columns; by default the only one, or the close.
+        cash: A column's name, or a continuously compounded rate.
+        inflation: A column's name, or the simple rise in prices per year.
+        method: "bootstrap" joins random blocks; "rolling" runs once from every starting date.
+        block_years: The length of a bootstrap's blocks, rounded to one or more whole steps.
+        start: The first date to use, such as 1950 or "1950-06".
+        end: The last date to use.
+        excess: Whether the assets' returns are those above cash.
+        dividends: A column of dividends per year, to add to the first asset's prices.
+        values: What the assets' columns hold. This and the rest are needed only where the file
+            does not show it.
+        cash_values: What the column of cash holds; "yields" are rates per year.
+        inflation_values: The same for inflation; "prices" are an index.
+        units: Of returns and yields that have no percent sign.
+        sheet: The sheet of a workbook.
+        day_first: Whether 01/02/2024 is in February.
+        decimal: The decimal mark.
+    """
+
+    file: Path
+    assets: tuple[str, ...] = ()
+    cash: Rate | str = 0.0
+    inflation: Rate | str = 0.0
+    method: Literal["bootstrap", "rolling"] = "bootstrap"
+    block_years: Positive = 1.0
+    start: Date = None
+    end: Date = None
+    excess: bool = False
+    dividends: str | None = None
+    values: Literal["returns", "prices"] | None = None
+    cash_values: Values | None = None
+    inflation_values: Values | None = None
+    units: Literal["percent", "fraction"] | None = None
+    sheet: str | None = None
+    day_first: bool | None = None
+    decimal: Literal[".", ","] | None = None
+
+    def check(self) -> None:
+        self._record()
+
+    @property
+    def asset_count(self) -> int:
+        return len(self.assets) or 1
+
+    def draws(self) -> Draws:
+        return Draws(uniforms=int(self.method == "bootstrap"))
+
+    def prepare(self, setup: Setup) -> Plan:
+        if setup.risk_neutral:
+            problem = "history has no risk-neutral measure. Leave this out, or use a model market."
+            raise InputError("run.measure", problem)
+        record, stride = to_steps(self._record(), setup.steps_per_year)
+        periods = len(record.gross)
+        block = max(round(self.block_years * setup.steps_per_year), 1)
+        data = f"{self.file.name} has {record.years:.4g} years of data"
+        if self.method == "rolling":
+            if record.gaps:
+                problem = f"windows cannot cross the periods missing before {some(record.gaps)}."
+                raise InputError("method", f"{problem} Fill them in, or set start or end.")
+            if setup.steps * stride >= periods:
+                problem = f"{data}, too few for two windows of {setup.years:g} years."
+                raise InputError("run.years", f'{problem} Take fewer, or method = "bootstrap".')
+        elif block * stride >= periods:
+            problem = f"{data}, and blocks must be shorter. Take shorter blocks, or more data."
+            raise InputError("block_years", problem)
+
+        *assets, cash, prices = spanning(record.gross, stride).T
+        return Plan(
+            assets=[Table(asset) for asset in assets],
+            # A constant is kept to one entry, so that it needs no look-up for each path.
+            cash=Table(cash if isinstance(self.cash, str) else cash[:1]),
+            prices=Table(prices if isinstance(self.inflation, str) else prices[:1]),
+            means=np.mean([*assets, cash], axis=1),
+            periods=periods,
+            stride=stride,
+            block=block,
+        )
+
+    def fixed_paths(self, setup: Setup) -> int | None:
+        if self.method == "bootstrap":
+            return None
+        return self.plan.periods - setup.steps * self.plan.stride + 1
+
+    def path_labels(self, setup: Setup) -> list[str] | None:
+        """Each window's starting date."""
+        windows = self.fixed_paths(setup)
+        if windows is None:
+            return None
+        return to_steps(self._record(), setup.steps_per_year)[0].starts[:windows].tolist()
+
+    def init(self, setup: Setup) -> State:
+        return State(jnp.asarray(setup.path).astype(jnp.int32), 1.0, 1.0)
+
+    def step(self, state: State, clock: Clock, normals: Any, uniforms: Any) -> tuple[Any, Returns]:
+        plan, period, fresh = self.plan, state.period, False
+        if self.method == "bootstrap":
+            fresh = clock.index % plan.block == 0
+            period = jnp.where(fresh, (uniforms[0] * plan.periods).astype(period.dtype), period)
+            period = jnp.where(period < plan.periods, period, period - plan.periods)
+        assets = [table[period] for table in plan.assets]
+        cash = plan.cash[period if isinstance(self.cash, str) else 0]
+        prices = plan.prices[period if isinstance(self.inflation, str) else 0]
+        state = State(period + plan.stride, state.discount / cash, state.price_level * prices)
+        # Within a block the path so far settles the next row: only its start is a surprise.
+        expected = [jnp.where(fresh, plan.means[i], x) for i, x in enumerate([*assets, cash])]
+        return state, Returns(
+            cash=cash,
+            assets=assets,
+            expected=expected[:-1],
+            expected_cash=expected[-1],
+            discount=state.discount,
+            inflation=prices - 1,
+            price_level=state.price_level,
+        )
+
+    def warnings(self, setup: Setup) -> list[str]:
+        record = to_steps(self._record(), setup.steps_per_year)[0]
+        names = [*record.assets, "cash", "inflation"]
+        means = record.geometric_means
+        growth = ", ".join(f"{name} {mean:.2%}" for name, mean in zip(names, means, strict=True))
+        if windows := self.fixed_paths(setup):
+            caveat = (
+                f"The {windows:,} windows overlap: the data holds only "
+                f"{record.years / setup.years:.1f} separate ones. Standard errors and intervals "
+                "treat all as independent, and so are too narrow as a guide to the future."
+            )
+        else:
+            caveat = (
+                "A bootstrap's error bars cover the resampling only, and leave out the uncertainty "
+                f"of the data: these {record.years:.4g} years are themselves one sample."
+            )
+        source = f"{self.file.name} gave {record.span}. Geometric means a year: {growth}."
+        return [caveat, source, *record.notes, *record.hints]
+
+    def _record(self) -> Record:
+        file = ReturnsFile(
+            self.file,
+            sheet=self.sheet,
+            day_first=self.day_first,
+            decimal=self.decimal,
+            start=self.start,
+            end=self.end,
+        )
+        return file.record(
+            self.assets,
+            cash=self.cash,
+            inflation=self.inflation,
+            dividends=self.dividends,
+            excess=self.excess,
+            values=self.values,
+            cash_values=self.cash_values,
+            inflation_values=self.inflation_values,
+            units=self.units,
+        )
