@@ -21,6 +21,16 @@ __all__ = ["check_conformance"]
 
 _FEW_PATHS = 4096
 _BUDGET = "budget()"
+_PLAIN = {
+    "controls": False,
+    "antithetic": False,
+    "sampler": "pseudo",
+    "importance": None,
+    "tolerance": None,
+    "outputs": None,
+    "terms": "nominal",
+    "tracked_paths": 0,
+}
 
 Findings = Iterator[tuple[str, str | None]]
 """The name of each check made, with what is wrong if it failed."""
@@ -37,7 +47,8 @@ def check_conformance(
     - `control means`: each control has the mean that `control_means` states.
     - `budget`: under the risk-neutral measure, the outputs are worth what `budget` states.
 
-    Means must agree within 4 standard errors, so more paths make a sharper test.
+    Means must agree within 4 standard errors, so more paths make a sharper test. Sampling is plain
+    and amounts are nominal, whatever the settings.
 
     Returns:
         The names of the checks that applied. The last three need the strategy to state something.
@@ -45,8 +56,7 @@ def check_conformance(
     Raises:
         AssertionError: With a line for each failure.
     """
-    fixed = {"controls": False, "tracked_paths": 0, "outputs": None, "terms": "nominal"}
-    scenario = Scenario.of(strategy, market, settings | fixed)
+    scenario = Scenario.of(strategy, market, settings | _PLAIN)
     token = uuid.uuid4().hex
     findings = [*_reproducibility(scenario, token), *_means(scenario, token)]
     if not scenario.setup.risk_neutral and (neutral := _with_budget(scenario)):

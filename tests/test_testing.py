@@ -95,7 +95,9 @@ def test_a_sound_strategy_passes_every_check():
 
 
 def test_only_the_checks_that_applied_are_listed():
-    scenario = mc.Scenario(MARKET, Silent(), SETTINGS)
+    scenario = mc.Scenario(
+        MARKET, Silent(), SETTINGS | {"antithetic": True, "importance": "wealth"}
+    )
     assert check_conformance(scenario) == ["block size", "recompiling"]
 
 

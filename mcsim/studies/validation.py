@@ -12,6 +12,7 @@ from mcsim.engine.result import Result
 from mcsim.engine.simulate import simulate
 from mcsim.errors import within
 from mcsim.estimators.estimate import Z95, Estimate
+from mcsim.estimators.output import Output
 from mcsim.published import Published
 from mcsim.strategy import Strategy
 from mcsim.tables import Printable, Rows, strict
@@ -167,7 +168,8 @@ def compare_rows(
             results[key] = simulate(row.scenario, controls=False, tracked_paths=0)
         result = results[key]
         value = result[row.read] if isinstance(row.read, str) else row.read(result)
-        return Comparison(model, row, getattr(value, "estimate", value), tuple(result.warnings))
+        estimate = value.estimate if isinstance(value, Output) else value
+        return Comparison(model, row, estimate, tuple(result.warnings))
 
     comparisons = []
     for model, row in todo:
