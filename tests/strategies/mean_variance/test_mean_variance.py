@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid, quad
 import mcsim as mc
 from mcsim.strategies import MeanVariance
 from mcsim.strategies.mean_variance.policies import WealthScaled
+from mcsim.testing import check_conformance
 
 MARKET = mc.BlackScholes(rate=0.04, drift=0.12, volatility=0.20)
 GAMMA = {"constant": 2e-6, "wealth-scaled": 2, "std-dev": 1, "precommitted": 2e-6}
@@ -73,6 +74,9 @@ def test_the_weights_solve_the_papers_fixed_point_iteration(years, impatience, g
     forms = ask("analytic", strategy, years=years)
     assert forms["risky_holding"] == pytest.approx(p[-1], abs=1e-6)
     assert forms["reward_mean"] == pytest.approx(math.exp(drift[-1]), rel=1e-6)
+    a = np.exp(drift)
+    eager = a - gamma / 2 * a**2 * np.expm1(variance) < 1
+    assert forms["switch_time"] == pytest.approx(years * eager.mean(), abs=2e-3)
     # The paper says that the holding is always positive, which fails for a long horizon.
     assert (p[-1] < 0) == (years == 60)
 
@@ -123,8 +127,8 @@ def test_simulation_agrees_with_the_closed_forms_in_two_assets(kind):
 
 @pytest.mark.parametrize("kind", RISKY)
 def test_the_hedge_divides_the_variance_by_100_without_bias(kind):
-    plain, hedged = (simulate(investor(kind), controls=on) for on in (False, True))
-    assert hedged["reward"].stderr < plain["reward"].stderr / 10
+    hedged = simulate(investor(kind), controls=True)
+    assert hedged["reward"].stderr < hedged.analytic["reward_std"] / math.sqrt(50_000 * 100)
     assert hedged["reward"].variance_reduction >= 100
     assert_agrees(hedged["reward"], hedged.analytic["reward_mean"])
 
@@ -136,6 +140,12 @@ def test_known_means_under_step_rebalancing(kind):
     assert "reward_mean" not in result.analytic
     for name, mean in ask("known_means", investor(kind), **run).items():
         assert_agrees(result[name], mean)
+
+
+@pytest.mark.parametrize("kind", ["constant", "precommitted"])
+def test_the_kinds_without_an_example_conform(kind):
+    checks = check_conformance(investor(kind), MARKET, years=5, paths=100_000)
+    assert {"known means", "control means", "budget"} <= set(checks)
 
 
 def test_wealth_earns_the_markets_rate_and_not_the_assumed_one():
