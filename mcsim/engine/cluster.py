@@ -34,11 +34,14 @@ except ImportError as error:
     ) from None
 
 TASK_SECONDS = 1.0
-TASKS_PER_SECOND = 100
-"""On a large cluster tasks grow longer, so that no more than these pass through this process."""
 _TASKS_PER_THREAD = 4
 _PATIENCE = 15.0
 _LOOPBACK = "127.0.0.1"
+
+
+def task_seconds(threads: int) -> float:
+    """The longest task. It grows with the cluster, because every summary passes through here."""
+    return TASK_SECONDS * max(1, threads / 50)
 
 
 class Cluster:
@@ -67,9 +70,9 @@ class Cluster:
             self._count_threads()
 
     def longest(self, left: int) -> int:
-        seconds = max(TASK_SECONDS, self._threads / TASKS_PER_SECOND)
         # Tasks shorten towards the end, so that the workers finish together.
-        return min(int(seconds / self._pace), left // (2 * max(self._threads, 1)))
+        share = left // (2 * max(self._threads, 1))
+        return min(int(task_seconds(self._threads) / self._pace), share)
 
     def submit(self, batches: range) -> Any:
         start, stop = batches.start, batches.stop

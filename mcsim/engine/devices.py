@@ -23,7 +23,7 @@ def memory_limit() -> int | None:
 
 
 def within_memory(tiling: Tiling, model: Model, requested: bool) -> Tiling:
-    """`tiling` with a block that takes at most half the memory. A `requested` one must fit as is."""
+    """`tiling` with a block that takes at most half the memory. A `requested` one must fit."""
     limit = memory_limit()
     if limit is None:
         return tiling
