@@ -17,8 +17,6 @@ from mcsim.setup import Draws, Setup
 from mcsim.strategies.cash_balance.closed_forms import Contract, Outcome
 from mcsim.strategy import Strategy
 
-_TINY = 1e-30
-
 
 class Plan(NamedTuple):
     contract: Contract
@@ -32,10 +30,6 @@ class Plan(NamedTuple):
     """At each date, the chance that a path goes on."""
     scale: Table
     """One over the mean surplus at each date."""
-    critical: Table
-    """The log surplus at each date from which a shortfall at the horizon is as likely as not."""
-    sharpness: Table
-    """One over the standard deviation that the log surplus has yet to gain."""
 
 
 class State(NamedTuple):
@@ -45,8 +39,7 @@ class State(NamedTuple):
     shared_pv: Any = 0.0
     time: Any = 0.0
     surplus_gains: Any = 0.0
-    shortfall_gains: Any = 0.0
-    frailty: Any = 0.0
+    fate: Any = 0.0
     """The member dies when the chance of surviving falls to this."""
     alive: Any = True
 
@@ -107,9 +100,7 @@ class CashBalance(Strategy):
         contract = Contract.fair(
             self.mortality, self.entry_age, self.retirement_age, setup.model.rate
         )
-        _, reserve, growth, variance = self._outcome(contract, setup)
-        left = variance[-1] - variance
-        debt = math.log(max(-reserve[-1], _TINY))
+        growth = self._outcome(contract, setup).growth
         return Plan(
             contract=contract,
             weights=self._weights(setup),
@@ -117,8 +108,6 @@ class CashBalance(Strategy):
             sharing=Table(np.diff(self._shared_years(times)) / setup.dt),
             survival=Table(self._survival(setup)),
             scale=Table(np.exp(-np.clip(growth, -60, 60)) / (self.wealth or 1)),
-            critical=Table(debt - (growth[-1] - growth) + left / 2),
-            sharpness=Table(1 / np.sqrt(np.maximum(left, 1e-12))),
         )
 
     def _weights(self, setup: Setup) -> np.ndarray:
@@ -152,8 +141,8 @@ class CashBalance(Strategy):
     def init(self, setup: Setup) -> State:
         if not self.draw_death:
             return State(self.wealth)
-        frailty = setup.uniforms[0]
-        return State(self.wealth, frailty=frailty, alive=frailty < self.plan.survival[0])
+        fate = setup.uniforms[0]
+        return State(self.wealth, fate=fate, alive=fate < self.plan.survival[0])
 
     def step(self, state: State, move: Move) -> State:
         plan, i = self.plan, move.index
@@ -169,8 +158,6 @@ class CashBalance(Strategy):
         shared = leaked + phi * plan.sharing[i] * (after - before + leaked)
 
         surprise = growth / expected - 1
-        distance = jnp.log(jnp.maximum(state.surplus, _TINY)) - plan.critical[i]
-        slope = plan.sharpness[i] * jnp.exp(-((distance * plan.sharpness[i]) ** 2) / 2)
         return state._replace(
             surplus=surplus,
             reserve_pv=state.reserve_pv + move.discount * plan.paid_in[i],
@@ -178,8 +165,7 @@ class CashBalance(Strategy):
             shared_pv=state.shared_pv + shared,
             time=move.time + move.dt,
             surplus_gains=state.surplus_gains + state.surplus * plan.scale[i] * surprise,
-            shortfall_gains=state.shortfall_gains + slope * surprise,
-            alive=state.frailty < plan.survival[i + 1] if self.draw_death else True,
+            alive=state.fate < plan.survival[i + 1] if self.draw_death else True,
         )
 
     def stopped(self, state: State) -> Any:
@@ -202,10 +188,10 @@ class CashBalance(Strategy):
         return {"wealth": state.surplus + reserve, "surplus": state.surplus, "reserve": reserve}
 
     def controls(self, state: State) -> dict[str, Any]:
-        return {"surplus_gains": state.surplus_gains, "shortfall_gains": state.shortfall_gains}
+        return {"surplus_gains": state.surplus_gains}
 
     def control_means(self, setup: Setup) -> dict[str, float]:
-        return {"surplus_gains": 0.0, "shortfall_gains": 0.0}
+        return {"surplus_gains": 0.0}
 
     def analytic(self, setup: Setup) -> dict[str, float]:
         contract = self.plan.contract

@@ -33,7 +33,8 @@ TABLE_1 = {  # by Sharpe ratio: the probability of ruin as printed and corrected
     0.40: (("0.47", "0.12"), ("0.87", "0.20"), ("1.51", "0.31"), ("1.97", "0.35")),
 }
 # By (table, debt reduction, secure years), and then by (probability of ruin, Sharpe ratio): the
-# ratio of contributions as printed and corrected, the spread, the exit time and the investment.
+# ratio of contributions as printed and corrected, the spread, the exit time, and the holding with
+# any correction.
 TABLES_2_TO_4 = {
     (2, 0.05, "1.65"): {
         (0.025, 0.25): "14.99 4.85 -0.0176 0.13 2.7053",
@@ -53,7 +54,7 @@ TABLES_2_TO_4 = {
     },
     (3, 0.10, "3.39"): {
         (0.05, 0.25): "12.45 3.58 -0.0283 0.19 3.1303",
-        (0.05, 0.30): "10.41 1.78 -0.0627 0.13 4.5077",
+        (0.05, 0.30): "10.41 1.78 -0.0627 0.13 4.5077 4.5076",
         (0.05, 0.35): "9.16 0.68 -0.1034 0.10 6.1354",
         (0.04, 0.25): "32.94 15.90 0.0098 0.70 1.6064",
         (0.04, 0.30): "26.31 10.04 -0.0078 0.49 2.3133",
@@ -101,7 +102,7 @@ def scenario(reduction: float, spread: float, sharpe: float = 0.3) -> Scenario:
     years = 20 if spread > RATE else 4 * (sharpe / (2 * (RATE - spread))) ** 2
     market = BlackScholes(rate=RATE, drift=0.1, volatility=0.05 / sharpe)
     return Scenario.of(
-        fund, market, {"years": years, "steps_per_year": 128 / years, "paths": 2**15}
+        fund, market, {"years": years, "steps_per_year": 128 / years, "paths": 2**14}
     )
 
 
@@ -204,5 +205,6 @@ def _tables_2_to_4() -> Iterator[Published]:
             yield row(
                 quantity=f"holding over deficit, {label}",
                 printed=others[2],
+                corrected=others[3] if others[3:] else None,
                 closed_form=values["risky_holding"] / (0.2 * values["liability"]),
             )

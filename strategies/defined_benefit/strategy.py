@@ -1,7 +1,7 @@
 """A defined-benefit plan that amortises its deficit and invests in proportion to it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -190,7 +190,7 @@ class DefinedBenefit(Strategy):
             side=jnp.where(draw < up + down, side, 0.0),
             time=move.time + move.dt,
             discount=move.discount,
-            annuity=state.annuity + move.discount * self._accrual(plan.rate, move.dt),
+            annuity=state.annuity + move.discount * _accrual(plan.rate, move.dt),
             surpluses=state.surpluses + self._surpluses(start, state.discount, move.dt),
             utility=state.utility + self._utility(start, move.time, move.dt),
             gains=state.gains + surprise,
@@ -203,23 +203,24 @@ class DefinedBenefit(Strategy):
         except InputError:  # a market such as history says nothing of the time between its dates
             return self.plan.motion.variance * move.dt
 
-    @staticmethod
-    def _accrual(rate: Any, years: Any) -> Any:
-        return _integral(lambda t: jnp.exp(rate * t), years)
-
     def _surpluses(self, level: Any, discount: Any, years: Any) -> Any:
         """The expected discounted integral of the surplus over the next `years`, unstopped."""
         rate = self.plan.motion.growth(1) - self.plan.rate
-        return discount * jnp.exp(level) * self._accrual(rate, years)
+        return discount * jnp.exp(level) * _accrual(rate, years)
 
     def _utility(self, level: Any, time: Any, years: Any) -> Any:
         """The expected utility of the next `years`, unstopped."""
         plan, impatience = self.plan, self.impatience
+        if self.objective != "utility":
+            return 0.0
         if plan.logarithmic:
-            trend = _integral(lambda t: plan.motion.drift * t * jnp.exp(-impatience * t), years)
-            flat = (plan.utility_unit + level) * self._accrual(-impatience, years)
+            accrual = _accrual(-impatience, years)
+            trend = (
+                plan.motion.drift * (accrual - years * jnp.exp(-impatience * years)) / impatience
+            )
+            flat = (plan.utility_unit + level) * accrual
             return jnp.exp(-impatience * time) * (flat + trend)
-        accrual = self._accrual(plan.motion.growth(plan.power) - impatience, years)
+        accrual = _accrual(plan.motion.growth(plan.power) - impatience, years)
         return plan.utility_unit * accrual * jnp.exp(plan.power * level - impatience * time)
 
     def stopped(self, state: State) -> Any:
@@ -233,7 +234,7 @@ class DefinedBenefit(Strategy):
         time, discount = state.time - unused, state.discount * jnp.exp(plan.rate * unused)
 
         # Taking back what is expected to follow the exit leaves the means exact at any step.
-        annuity = state.annuity - state.discount * self._accrual(plan.rate, unused)
+        annuity = state.annuity - state.discount * _accrual(plan.rate, unused)
         surpluses = state.surpluses - self._surpluses(level, discount, unused)
         supplementary = -self.spread * plan.surplus * surpluses
         outputs = events | {
@@ -322,8 +323,7 @@ class DefinedBenefit(Strategy):
         return rows()
 
 
-def _integral(function: Callable[[Any], Any], years: Any) -> Any:
-    """From 0 to `years`, within one step, by a rule that needs no care at a rate of 0."""
-    nodes, weights = (part.tolist() for part in np.polynomial.legendre.leggauss(4))
-    terms = (w * function(years * (1 + x) / 2) for x, w in zip(nodes, weights, strict=True))
-    return years / 2 * sum(terms)
+def _accrual(rate: Any, years: Any) -> Any:
+    """The integral of exp(rate t) from 0 to `years`."""
+    rate = jnp.where(jnp.abs(rate) < 1e-12, 1e-12, rate)
+    return jnp.expm1(rate * years) / rate
