@@ -34,6 +34,9 @@ def find(sheet: Sheet, day_first: bool | None, decimal: str | None) -> Dated:
     key, stamps = _stamps(sheet)
     first = next(i for i, stamp in enumerate(stamps) if stamp)
     header, percent = _header(sheet.rows[:first], sheet.rows[first], key[0])
+    if {"jan", "feb"} <= {plain(name)[:3] for name in header}:
+        problem = f"{sheet.name} has a column for each month. Give each month a row of its own."
+        raise InputError("file", problem)
     body, notes = _body(sheet, stamps, header)
     strays = [row.line for row in sheet.rows[:first] if row.is_data and row.cells != header]
     if strays:
@@ -177,7 +180,7 @@ def _body(
             raise InputError(
                 "file",
                 f"{sheet.name}, line {odd[0].line}: {some(odd[0].cells)} has no date like those of "
-                "the other rows. Correct its date, or delete the row.",
+                "the other rows. Correct or delete it; 2024-01-31 is always understood.",
             )
         skipped += [row.line for row in between]
         body.append(i)

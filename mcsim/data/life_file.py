@@ -25,7 +25,12 @@ _MEASURES = {
 
 
 def is_life_table(source: Source, sheet: str | None) -> bool:
-    return xtbml.is_xml(source) or _header(source.sheet(sheet)) is not None
+    """Whether a file lists ages, and no losses: a retiree's returns may be listed by age too."""
+    if xtbml.is_xml(source):
+        return True
+    table = _ages_down(source.sheet(sheet))
+    cells = (cell for row in table.rows[:SAMPLE] for cell in row.cells)
+    return _header(table) is not None and not any(re.match(r"-\d", cell) for cell in cells)
 
 
 def read(
@@ -45,7 +50,7 @@ def read(
             if given is not None:
                 raise InputError(key, f"{source.name} offers no such choice. Leave this out.")
         return xtbml.read(source, column)
-    table = source.sheet(sheet)
+    table = _ages_down(source.sheet(sheet))
     found = _header(table)
     if found is None:
         problem = f"{source.name} has no column headed age or x. Give it the columns age and qx."
@@ -83,6 +88,17 @@ def read(
         notes.append(f"Left out for giving no probability: age {some(blank)}.")
     ages = [_age(rows[i].cell(key)) or 0 for i in known]
     return checked(f"{title}, column {frame.names[j]!r}", ages, q[known], [*how, *notes])
+
+
+def _ages_down(sheet: Sheet) -> Sheet:
+    """The SSA also publishes a row for each year and a column for each age: turn that around."""
+    for i, row in enumerate(sheet.rows[:SAMPLE]):
+        if plain(row.cell(0)) == "year" and row.cells[1:41] == list(map(str, range(40))):
+            years = [later for later in sheet.rows[i + 1 :] if later.is_data]
+            names = ["age", *row.cells[1:]]
+            rows = [[name, *(year.cell(j) for year in years)] for j, name in enumerate(names)]
+            return sheet._replace(rows=[Row(row.line, cells) for cells in rows])
+    return sheet
 
 
 def _header(sheet: Sheet) -> tuple[int, int] | None:
@@ -147,6 +163,9 @@ def _column(
             break
     if not names:
         raise InputError("file", f"{frame.file} has no column of numbers beside the ages. Add qx.")
+    if len(names) > 1 and all(re.fullmatch(r"\d{4}", name) for name in names):
+        problem = f"{frame.file} has a table for each year. Say which year: {some(names)}."
+        raise InputError("year", problem)
     if len(names) > 1:
         problem = f"{frame.file} has several columns that may be the table. Choose from"
         raise InputError("column", f"{problem}: {', '.join(names)}.")

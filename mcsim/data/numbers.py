@@ -42,7 +42,7 @@ def parse(cell: str, mark: str) -> float | None:
     if not bare or not _STYLES[mark].fullmatch(bare):
         return None
     number = float(re.sub(rf"[^-+\deE{mark}]", "", bare).replace(",", "."))
-    return number if math.isfinite(number) else None
+    return number if number == 0 or 1e-30 < abs(number) < 1e30 else None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -34,7 +34,8 @@ class Record:
     @property
     def geometric_means(self) -> np.ndarray:
         """Each column's compound return per year."""
-        return np.prod(self.gross ** (1 / self.years), axis=0) - 1
+        with np.errstate(divide="ignore", over="ignore"):  # a total loss, or a few wild days
+            return np.expm1(np.log(self.gross).sum(axis=0) / self.years)
 
     @property
     def span(self) -> str:

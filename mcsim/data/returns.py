@@ -134,9 +134,13 @@ class ReturnsFile:
         if not isinstance(inflation, str):
             gross = np.insert(gross, n + 1, (1 + inflation) ** dt, axis=1)
         if excess:
-            gross[:, :n] += gross[:, n, None] - 1
+            gross[:, :n] = np.maximum(gross[:, :n] + gross[:, n, None] - 1, 0)
 
         notes = [*self.notes, *self._left_out(used, rows, first), *self._doubts(used)]
+        limit = 1.9 if frequency.per_year >= 12 else 5
+        for i, j in np.argwhere((gross[:, :n] > limit) | (gross[:, :n] < 1 / limit))[:1]:
+            move = f"{held[j].name!r} returns {gross[i, j] - 1:.0%} at {self.dates[rows[i]]}."
+            notes.append(f"{move} Check that this is no share split, change of units or slip.")
         return Record(
             assets=[asset.name for asset in held],
             gross=gross,

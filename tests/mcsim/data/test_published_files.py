@@ -1,0 +1,67 @@
+"""Publishers' own files, against figures that they state or that were worked out separately."""
+
+import numpy as np
+import pytest
+from data_files import published
+
+from mcsim.data import life_file
+from mcsim.data.describe import ReturnsSummary
+from mcsim.data.returns import ReturnsFile
+from mcsim.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "figures"),
+    [
+        (
+            "annual-us-returns.csv",
+            "S&P 500",
+            {"count": 98, "arithmetic_mean": 0.118547, "geometric_mean": 0.100177},
+        ),
+        ("annual-us-returns-wide.csv", "S&P 500 (includes dividends)", {"first": 0.4381}),
+        ("F-F_Research_Data_Factors.CSV", "Mkt-RF", {"count": 1182, "mean": 0.00686455}),
+        ("SXRM.csv", "Adj Close", {"missing": 15, "returns": 3048}),
+        ("GSPC_yfinance.csv", "Close", {"first": 1132.99}),
+        ("DGS10.csv", "DGS10", {"values": "yields", "missing": 668}),
+        ("CPIAUCNS.csv", "CPIAUCNS", {"values": "prices", "first": 9.8}),
+    ],
+)
+def test_returns(name, column, figures):
+    found = ReturnsSummary.of(ReturnsFile(published(name)), None, None).columns[column]
+    for key, figure in figures.items():
+        assert found[key] == (figure if key == "values" else pytest.approx(figure, rel=5e-6))
+
+
+def test_no_return_is_lost_in_yahoos_gaps():
+    record = ReturnsFile(published("SXRM.csv")).record()
+    assert record.gross[:, 0].prod() == pytest.approx(162.679993 / 104.635002)
+
+
+def test_shillers_zeros_are_missing():
+    file = ReturnsFile(published("shiller-monthly.csv"))
+    record = file.record(["SP500"], dividends="Dividend", inflation="Consumer Price Index")
+    assert np.all(record.gross[:, -1] > 0.9)
+    assert record.end == "2023-06-01"
+    assert "Left out 36 rows" in record.notes[0]
+
+
+def test_xtbml():
+    for name, q in ("t887.xml", 0.009940), ("t2585.xml", 0.008106):
+        deaths = life_file.read(published(name))
+        assert deaths.q[65 - deaths.first_age] == q
+    with pytest.raises(InputError, match="improvement scale"):
+        life_file.read(published("t2583.xml"))
+
+
+def test_human_mortality_database():
+    path = published("GBR_fltper_1x1.txt")
+    with pytest.raises(InputError, match="which year"):
+        life_file.read(path)
+    assert life_file.read(path, year=1922).q[0] == 0.06684
+
+
+def test_social_security():
+    deaths = life_file.read(published("PerLifeTables_M_Alt2_TR2020.csv"), year=2020)
+    assert deaths.q[65] == 0.015635
+    assert round(deaths.life_expectancy(65), 2) == 18.12
+    assert round(deaths.annuity_due(65, 0.023), 4) == 14.7831
