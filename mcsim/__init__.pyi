@@ -26,3 +26,4 @@ from .published import Published as Published
 from .setup import Draws as Draws
 from .setup import Setup as Setup
 from .strategy import Strategy as Strategy
+from .studies.variance import variance as variance

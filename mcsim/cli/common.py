@@ -31,6 +31,10 @@ Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also save to a .json or .csv file.")
 ]
 
+Plot = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+]
+
 _QUIET_SECONDS = 1.0
 
 

@@ -13,7 +13,7 @@ from mcsim.engine.controls import Controls
 from mcsim.engine.diagnose import explained
 from mcsim.engine.importance import find_tilt
 from mcsim.engine.layout import PILOT_PATHS, Layout
-from mcsim.engine.model import Model
+from mcsim.engine.model import WEIGHT, Model
 from mcsim.engine.scenario import DEFAULT_PATHS, TOLERANCE_PATHS, Run, Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design
@@ -68,7 +68,7 @@ class Job:
             name = run.tolerance.output
             problem = f"there is no output {name!r}. {suggest(name, values.outputs)}"
             raise InputError("run.tolerance.output", problem)
-        frame = Frame.fit(values, controls.means if controls else {}, design)
+        frame = Frame.fit(values, controls.means | {WEIGHT: 0.0} if controls else {}, design)
         if controls:
             focus = run.tolerance.output if run.tolerance else run.importance
             chosen, frame = controls.choose(frame, values, focus)

@@ -25,6 +25,8 @@ from mcsim.move import Clock, Move
 from mcsim.setup import Draws, Setup
 from mcsim.strategy import Strategy
 
+WEIGHT = "importance weight"
+
 
 class State(NamedTuple):
     strategy: Any
@@ -135,7 +137,10 @@ class Model(eqx.Module):
         controls = _select(controls, self.controls, "strategy.control_means", "control")
         controls.update(zip(self.hedges.names if self.hedges else (), state.gains, strict=True))
         outputs = _select(outputs, self.outputs or tuple(outputs), "run.outputs", "output")
-        return Values(outputs, controls, self.sampling.weight(state.drawn))
+        weight = self.sampling.weight(state.drawn)
+        if weight is not None:
+            controls[WEIGHT] = 1 - 1 / weight  # once weighted, it is the weight less its mean
+        return Values(outputs, controls, weight)
 
     def tracked(self, state: State) -> dict[str, Array]:
         return self._read(self.strategy.track, state)

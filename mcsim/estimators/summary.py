@@ -66,6 +66,7 @@ class Frame:
         controls = {
             name: Grid(np.empty(0), control_means[name], Grid.fit(_real(v)).scale)
             for name, v in pilot.controls.items()
+            if name in control_means
         }
         return cls(design, grids, events, controls)
 

@@ -1,4 +1,4 @@
-"""Results as JSON and CSV."""
+"""Results as JSON and CSV, and figures as images."""
 
 import csv
 import io
@@ -37,10 +37,22 @@ def _cell(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def check_destination(path: Path) -> None:
-    if path.suffix.lower() not in (".json", ".csv"):
-        raise InputError(str(path), "the format is not known. End the name with .json or .csv.")
+def check_destination(path: Path, suffixes: tuple[str, ...] = (".json", ".csv")) -> None:
+    if path.suffix.lower() not in suffixes:
+        problem = f"the format is not known. End the name with {' or '.join(suffixes)}."
+        raise InputError(str(path), problem)
     check_writable(path)
+
+
+def check_figure_destination(path: Path) -> None:
+    check_destination(path, (".png", ".svg", ".pdf"))
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    check_figure_destination(path)
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=130)
+    write_atomically(path, image.getvalue())
 
 
 def save(result: Exportable, path: Path) -> None:
