@@ -31,8 +31,9 @@ class Tiling(NamedTuple):
         """On a CPU the state and a tile must stay in cache; an accelerator wants wide arrays."""
         if platform != "cpu":
             return cls(block or 2**20 >> (factors - 1).bit_length(), 2, staged=False)
+        # With a single pair XLA would see through the packing, and compute each normal apart.
         block = block or max(256, 4096 >> ((factors - 1) // 8).bit_length())
-        return cls(block, max(1, 4 // max(factors, 1)), staged=True)
+        return cls(block, max(2, 4 // max(factors, 1)), staged=True)
 
 
 def compiler_options(platform: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mcsim.cli import data, examples, fit, run, validate, variance
+from mcsim.cli import bench, data, examples, fit, run, validate, variance
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(examples.examples)
 app.command()(variance.variance)
+app.command()(bench.bench)
 app.command()(validate.validate)
 app.command()(data.data)
 app.command()(fit.fit)

@@ -84,6 +84,11 @@ class Job:
         for kernel in self._kernels:
             kernel.executable(PathIndex.of(0), np.int32(0))
 
+    def memory_bytes(self) -> int:
+        """What the compiled code needs on a device for one batch."""
+        use = self._kernels[0].executable(PathIndex.of(0), np.int32(0)).memory_analysis()
+        return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
+
     def values(self, batch: int) -> Values:
         """The outputs, controls and weight of each path of a batch."""
         first, kernel = batch * self.layout.batch_size, self._kernels[batch % len(self._kernels)]

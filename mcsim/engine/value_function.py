@@ -19,7 +19,7 @@ from mcsim.kernels.noise import PathIndex, Shocks
 # The trapezoid rule suits a payoff with a jump better than Gauss-Hermite does.
 _NODES = np.linspace(-3.85, 3.85, 12)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
-_ENVELOPES = np.linspace(-4.5, 4.5, 7)
+_ENVELOPES = np.linspace(-6, 6, 7)
 
 
 def tabulate(model: Model, *, driver: int, varying: frozenset[int]) -> tuple[Any, ...]:

@@ -1,0 +1,86 @@
+"""The reference job in mcsim and its peers, on one thread per core. Run it on an idle machine."""
+
+import argparse
+import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from peers import c_loop, diffrax_solver, jax_scan, numba_loop, numpy_loop
+from peers.job import CHUNK, STEPS
+from timing import Page, race
+
+import mcsim as mc
+from mcsim.engine.threads import core_count
+
+PEERS = {"NumPy": numpy_loop, "Numba": numba_loop, "lax.scan": jax_scan, "Diffrax": diffrax_solver}
+TARGET = 1e-4
+
+
+def means(module: Any, paths: int) -> dict[str, float]:
+    with ThreadPoolExecutor(core_count()) as pool:
+        sums = list(pool.map(module.chunk, range(paths // CHUNK)))
+    return {name: sum(part[name] for part in sums) / paths for name in sums[0]}
+
+
+def disagreements(ours: mc.Result, theirs: dict[str, float], paths: int, bias: float) -> list[str]:
+    def agrees(output: mc.Output, mean: float) -> bool:
+        error = math.hypot(output.stderr, output.std / math.sqrt(paths))
+        return abs(mean - output.mean) <= 4 * error + output.rounding + bias * output.mean
+
+    return [name for name, mean in theirs.items() if not agrees(ours[name], mean)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--chunks", type=int, default=32, help="per core for mcsim, of 32,768 paths"
+    )
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_args()
+    many = options.chunks * core_count() * CHUNK
+    few = max(options.chunks // 4, 1) * core_count() * CHUNK  # so that all run about as long
+    modules = PEERS | {"C": c_loop}
+    paths = dict.fromkeys(PEERS, few) | {"C": many, "mcsim": many}
+
+    scenario = mc.load("endowment")
+    tolerance = {"output": "ruin", "absolute": TARGET}
+    accurate = partial(
+        mc.simulate, scenario, paths=None, tolerance=tolerance, outputs=["ruin"], tracked_paths=0
+    )
+    compiling = accurate().run["compile_seconds"]
+    rivals = {name: partial(means, module, paths[name]) for name, module in modules.items()}
+    rivals["mcsim"] = partial(mc.simulate, scenario, paths=many, controls=False)
+    seconds, answers = race(rivals | {"accurate": accurate}, options.rounds)
+
+    ours = answers["mcsim"]
+    speeds = {name: paths[name] * STEPS / seconds[name] for name in rivals}
+    ruin = {name: answers[name]["ruin"] for name in modules} | {"mcsim": ours["ruin"].mean}
+    rows = [["", "million path-steps a second", "mcsim is", "ruin"]]
+    rows += [
+        [name, f"{speed / 1e6:,.0f}", f"{speeds['mcsim'] / speed:.2f}×", f"{ruin[name]:.4f}"]
+        for name, speed in speeds.items()
+    ]
+    best = max(PEERS, key=speeds.__getitem__)
+    plain = (ours["ruin"].std / TARGET) ** 2 * STEPS / speeds[best]
+    print(
+        Page(
+            [
+                rows,
+                f"mcsim runs at {speeds['mcsim'] / speeds[best]:.2f} times the fastest peer "
+                f"({best}) and {speeds['mcsim'] / speeds['C']:.0%} of C, with controls off.",
+                f"To a standard error of {TARGET:g} in ruin: mcsim {seconds['accurate']:.3f} s, "
+                f"prepared ({answers['accurate']['ruin'].estimate}), after {compiling:.1f} s of "
+                f"compiling.\n{best} would take {plain:.1f} s at its measured speed: "
+                f"{plain / seconds['accurate']:.0f} times as long.",
+            ]
+        )
+    )
+    for name, module in modules.items():
+        if wrong := disagreements(ours, answers[name], paths[name], getattr(module, "BIAS", 0)):
+            sys.exit(f"{name} disagrees with mcsim on {', '.join(wrong)}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""`mcsim bench`."""
+
+import json as json_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcsim.cli.common import Json, Out, Plot, progress_bar, show
+from mcsim.errors import InputError
+from mcsim.files import read_text
+from mcsim.io.export import check_destination, check_figure_destination, save_figure
+
+HEADLINE = ("endowment", "bonus-fund", "mean-variance", "obpi-european")
+
+
+def bench(
+    saved: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="Saved results to compare, instead of measuring."),
+    ] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="Time this, not the headline examples. Repeatable.")
+    ] = None,
+    backend: Annotated[
+        list[str] | None, typer.Option(help="xla or pallas; by default both on a GPU. Repeatable.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of each timed run.")] = 1.0,
+    plot: Plot = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Measure this machine's devices and back ends, or compare saved results.
+
+    The exit status is 1 if a simulation disagrees with its closed form.
+    """
+    if out:
+        check_destination(out)
+    if plot:
+        check_figure_destination(plot)
+    from mcsim.studies.bench_result import Machines
+
+    if saved:
+        machines = Machines({str(path): _load(path) for path in saved})
+        show(machines, json, out)
+    else:
+        result = _measure(scenario or list(HEADLINE), backend, seconds)
+        machines = Machines({result.title: result})
+        show(result, json, out)
+    if plot:
+        save_figure(machines.plot(), plot)
+    if not saved and not result.correct:
+        raise typer.Exit(1)
+
+
+def _measure(sources: list[str], backends: list[str] | None, seconds: float) -> Any:
+    """The compile cache stays off, since compile time is among the figures."""
+    import jax
+
+    from mcsim.io.load import load_scenario
+    from mcsim.studies.bench import bench
+
+    backends = backends or ["xla", *["pallas"] * (jax.default_backend() == "gpu")]
+    scenarios = {source: load_scenario(source) for source in sources}
+    with progress_bar("cases") as progress:
+        return bench(scenarios, backends, seconds, progress)
+
+
+def _load(path: Path) -> Any:
+    from mcsim.studies.bench_result import Bench
+
+    text = read_text(path, 16 << 20)
+    try:
+        result = Bench.from_dict(json_module.loads(text))
+        result.text()
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError):
+        problem = "this is not a saved benchmark. Make one with `mcsim bench --out FILE.json`."
+        raise InputError(str(path), problem) from None
+    return result

@@ -1,0 +1,142 @@
+"""Measures what this machine's devices do with each back end, precision and strategy."""
+
+import dataclasses
+import itertools
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from mcsim.engine.compiled import Compiled, compile_seconds
+from mcsim.engine.job import Job
+from mcsim.engine.scenario import Scenario
+from mcsim.engine.simulate import simulate
+from mcsim.engine.threads import core_count
+from mcsim.kernels import loop
+from mcsim.kernels.loop import Tiling
+from mcsim.kernels.noise import Noise, PathIndex, Shocks
+from mcsim.kernels.vectors import total
+from mcsim.studies.bench_result import Bench, Measurement
+from mcsim.studies.machine import describe_machine
+
+_PLAIN = {
+    "controls": False,
+    "tracked_paths": 0,
+    "tolerance": None,
+    "checkpoint": None,
+    "scheduler": None,
+}
+
+
+def bench(
+    scenarios: Mapping[str, Scenario],
+    backends: Sequence[str],
+    seconds: float,
+    progress: Callable[[int, int], None],
+) -> Bench:
+    """Time each scenario with controls off, on runs of about `seconds` each."""
+    cases = list(itertools.product(scenarios, backends, ("float32", "float64")))
+    measurements, scaling = [], {}
+    for done, (name, backend, dtype) in enumerate(cases):
+        progress(done, len(cases))
+        scenario = Scenario.of(scenarios[name], None, _PLAIN | {"backend": backend, "dtype": dtype})
+        measurements.append(_measure(name, scenario, seconds))
+        if done == 0:
+            scaling = _scaling(scenario, measurements[0].paths)
+    return Bench(describe_machine(), measurements, scaling)
+
+
+def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
+    compiled = compile_seconds()
+    job = Job.prepare(scenario)
+    job.compile()
+    compiled = compile_seconds() - compiled
+    size = job.layout.batch_size
+    job = dataclasses.replace(job, paths=size)
+
+    values = job.values(0)
+    kernel, summaries = (
+        _least(lambda: job.values(0)),
+        _least(lambda: job.frame.summarise(values, 0)),
+    )
+    workers = max(core_count(), jax.local_device_count())
+    paths = size * workers * max(1, round(seconds / (kernel + summaries)))
+    result = simulate(scenario, paths=paths)
+
+    # The share of random numbers is known only where they are drawn apart and no block ends early.
+    drawing = math.nan
+    if scenario.run.backend == "xla":
+        drawing = _drawing_seconds(job)
+        drawing = drawing if drawing < kernel else math.nan
+    shares = {"random": drawing, "step": kernel - drawing, "summaries": summaries}
+    known = job.model.strategy.known_means(job.model.setup) if not job.model.real else {}
+    scores = [
+        abs(output.mean - known[key]) / ((output.ci[1] - output.ci[0]) / 3.92 or 1e-300)
+        for key, output in result.outputs.items()
+        if key in known
+    ]
+    return Measurement(
+        scenario=name,
+        backend=scenario.run.backend + " (interpreted)" * job.layout.interpret,
+        dtype=scenario.run.dtype,
+        paths=paths,
+        speed=paths * scenario.run.steps / result.run["seconds"],
+        compile_seconds=compiled,
+        memory_bytes=job.memory_bytes(),
+        shares={key: part / (kernel + summaries) for key, part in shares.items()},
+        largest_z=float(np.max(np.nan_to_num(scores, nan=1e300))) if scores else math.nan,
+    )
+
+
+def _scaling(scenario: Scenario, paths: int) -> dict[str, list[list[float]]]:
+    def speed(paths: int, threads: int | None = None) -> float:
+        seconds = simulate(scenario, paths=paths, threads=threads).run["seconds"]
+        return paths * scenario.run.steps / seconds
+
+    cores = core_count()
+    counts = sorted({min(2**k, cores) for k in range(cores.bit_length() + 1)})
+    sizes = [max(2 * paths // 4**k // 2 * 2, 128) for k in reversed(range(5))]
+    return {
+        "paths": [[size, speed(size)] for size in sizes],
+        "threads": [[count, speed(paths // cores * count, count)] for count in counts],
+    }
+
+
+def _least(function: Callable[[], Any]) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        function()
+        return time.perf_counter() - start
+
+    return min(once() for _ in range(4))
+
+
+class _Drawing:
+    """The cheapest program that uses every draw."""
+
+    def init(self, path: PathIndex, shocks: Shocks) -> Array:
+        return jax.numpy.zeros((), shocks.normals.dtype)
+
+    def step(self, state: Array, index: Array, shocks: Shocks) -> Array:
+        return state + sum(total(draws) for draws in shocks if len(draws))
+
+    def stopped(self, state: Array) -> None:
+        return None
+
+
+def _draw(tree: tuple[Noise, Array], first: PathIndex, *, tiling: Tiling, size: int) -> Array:
+    def block(paths: PathIndex) -> Array:
+        return loop.final(_Drawing(), lambda state: state, tree[0], paths, tree[1], tiling)
+
+    return loop.run_blocks(block, first, jax.numpy.int32(size // tiling.block), tiling.block, size)
+
+
+def _drawing_seconds(job: Job) -> float:
+    tree, layout = (job.model.seeded(0)[1], job.model.setup.steps), job.layout
+    device, dtype = jax.local_devices()[0], job.model.setup.dtype
+    kernel = Compiled(_draw, tree, dtype, device, tiling=layout.tiling, size=layout.batch_size)
+    return _least(lambda: kernel(PathIndex.of(0)))
