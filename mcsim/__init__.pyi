@@ -4,6 +4,7 @@ from .data.life_table import LifeTable as LifeTable
 from .engine.result import Interrupted as Interrupted
 from .engine.result import Result as Result
 from .engine.scenario import Scenario as Scenario
+from .engine.simulate import Halted as Halted
 from .engine.simulate import simulate as simulate
 from .engine.trajectories import paths as paths
 from .errors import InputError as InputError

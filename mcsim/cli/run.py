@@ -13,7 +13,7 @@ def run(
     """Simulate a scenario. Ctrl-C prints the result so far."""
     scenario = open_scenario(source, assignments, out)
     from mcsim.engine.result import Interrupted
-    from mcsim.engine.simulate import simulate
+    from mcsim.engine.simulate import Halted, simulate
 
     warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     try:
@@ -22,6 +22,9 @@ def run(
     except Interrupted as interruption:
         show(interruption.result, json, out)
         raise typer.Exit(130) from None
+    except Halted as failure:
+        show(failure.result, json, out)
+        raise
     show(result, json, out)
     if any(output.nonfinite for output in result.outputs.values()):
         raise typer.Exit(1)
