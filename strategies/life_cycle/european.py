@@ -1,9 +1,8 @@
 """Closed forms for a floor at the horizon alone."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from scipy.special import ndtr
 
@@ -14,7 +13,6 @@ from mcsim.strategies.life_cycle.put import Columns, Put, spline
 from mcsim.strategies.life_cycle.solver import FIXED_GRID, Solution, affordable_scale
 
 _CERTAIN = 1e-12  # a deviation at which the formulas are at their limit for no volatility
-_LOGISTIC = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
 
 
 def solve(life: Life, floor: float) -> Solution:
@@ -62,24 +60,3 @@ def means(life: Life, optimum: Optimum, scale: float, floor: float) -> dict[str,
     if optimum.has_utility:
         forms["utility"] = preferences.utility(felicity.sum())
     return {name: float(value) for name, value in forms.items()}
-
-
-class Exposure(NamedTuple):
-    """Nearly the slope of expected terminal wealth in the log level, for a control variate."""
-
-    size: Table
-    pivot: Table
-    """The reciprocal of the level at which half of a change gets through the floor."""
-    steepness: Table
-
-    @classmethod
-    def of(cls, life: Life, floor: float) -> "Exposure":
-        left, last = life.times[-1] - life.times[:-1], life.annuity[-1]
-        growth = np.exp(life.drift * left)
-        pivot = last * growth * np.exp(life.volatility**2 * left / 2) / floor
-        steepness = _LOGISTIC / np.maximum(life.volatility * np.sqrt(left), _CERTAIN)
-        return cls(Table(last * growth), Table(pivot), Table(steepness))
-
-    def at(self, date: Any, level: Any) -> Any:
-        odds = jnp.exp(-self.steepness[date] * jnp.log(level * self.pivot[date]))
-        return self.size[date] * level / (1 + odds)

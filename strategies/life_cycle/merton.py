@@ -1,8 +1,10 @@
 """The unrestricted optimum of consumption, investment and life insurance."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from mcsim.move import Move
+from mcsim.published import Published
 from mcsim.setup import Setup
 from mcsim.strategies.life_cycle.investor import NO_UTILITY, Investor
 from mcsim.strategies.life_cycle.life import Life
@@ -51,3 +53,9 @@ class Merton(Investor):
 
     def warnings(self, setup: Setup) -> list[str]:
         return [] if self.plan.has_utility else [NO_UTILITY]
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        from mcsim.strategies.life_cycle import published
+
+        return published.unrestricted()

@@ -1,5 +1,6 @@
 """Option-based portfolio insurance: a share of the unrestricted optimum, and a put on it."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -10,6 +11,7 @@ from mcsim.errors import within
 from mcsim.kernels.table import Table
 from mcsim.kernels.vectors import total
 from mcsim.move import Move
+from mcsim.published import Published
 from mcsim.setup import Setup
 from mcsim.strategies.life_cycle import european
 from mcsim.strategies.life_cycle.guarantees import European, Floor, Guarantee
@@ -32,7 +34,6 @@ class Plan(NamedTuple):
     """Of the put at time 0."""
     credits: Table
     """What each step's mortality multiplies a survivor's money by."""
-    exposure: european.Exposure | None
     steps: Any
 
 
@@ -42,8 +43,6 @@ class State(NamedTuple):
     floor: Any
     replica: Any
     """The value of the portfolio that stands in for the put."""
-    gains: Any
-    """Those of hedging expected terminal wealth, in excess of the gains expected."""
 
 
 class OBPI(Investor):
@@ -69,12 +68,9 @@ class OBPI(Investor):
     replicate: bool = False
 
     def prepare(self, setup: Setup) -> Plan:
-        life, guarantee = Life(self, setup), self.guarantee
+        life = Life(self, setup)
         with within("guarantee"):
-            floor, (scale, error, put) = guarantee.insure(life)
-        exposure = None
-        if isinstance(guarantee, European) and guarantee.floor > 0:
-            exposure = european.Exposure.of(life, guarantee.floor)
+            floor, (scale, error, put) = self.guarantee.insure(life)
         return Plan(
             optimum=Optimum.of(life, self.consume, setup.dtype),
             floor=floor,
@@ -83,31 +79,28 @@ class OBPI(Investor):
             error=error,
             price=(1 - scale) * life.reserve,
             credits=Table(life.survival[:-1] / life.survival[1:]),
-            exposure=exposure,
             steps=setup.steps,
         )
 
     def init(self, setup: Setup) -> State:
         plan, level = self.plan, self.plan.optimum.level
-        return State(Path(plan.scale * level), Path(level), plan.floor.dated[0], plan.price, 0.0)
+        return State(Path(plan.scale * level), Path(level), plan.floor.dated[0], plan.price)
 
     def step(self, state: State, move: Move) -> State:
         plan, optimum, level = self.plan, self.plan.optimum, state.insured.level
-        moved, growth = optimum.step(state.insured, move), move.growth(optimum.weights)
+        moved = optimum.step(state.insured, move)
         floor = plan.floor.after(move.index, state.floor, level, moved.level)
         owed = optimum.human_capital[moved.date]
-        raised = plan.put.exercised(moved.date, moved.level, floor + owed, owed)
+        raised = plan.put.exercised(moved.date, moved.level, floor, owed)
 
-        replica, gains = state.replica, state.gains
+        replica = state.replica
         if self.replicate:
-            replica = replica * move.cash + self._put(state)[1] * (growth - move.cash)
+            _, exposure = self._put(state)
+            replica = replica * move.cash + exposure * (move.growth(optimum.weights) - move.cash)
             bought = (raised - moved.level) * optimum.annuity[moved.date]
             replica = replica * plan.credits[move.index] - bought
-        if plan.exposure is not None:
-            surprise = growth - move.expected_growth(optimum.weights)
-            gains = gains + plan.exposure.at(move.index, level) * surprise
         unrestricted = optimum.step(state.unrestricted, move)
-        return State(moved._replace(level=raised), unrestricted, floor, replica, gains)
+        return State(moved._replace(level=raised), unrestricted, floor, replica)
 
     def outputs(self, state: State) -> dict[str, Any]:
         optimum, path = self.plan.optimum, state.insured
@@ -140,7 +133,7 @@ class OBPI(Investor):
         date, level = state.insured.date, state.insured.level
         owed = self.plan.optimum.human_capital[date]
         return jax.jvp(
-            lambda x: self.plan.put.value(date, x, state.floor + owed, owed), (level,), (level,)
+            lambda x: self.plan.put.value(date, x, state.floor, owed), (level,), (level,)
         )
 
     def _on_floor(self, state: State) -> Any:
@@ -149,11 +142,10 @@ class OBPI(Investor):
 
     def controls(self, state: State) -> dict[str, Any]:
         outputs = self.plan.optimum.outputs(state.unrestricted)
-        return {"gains": state.gains} | {f"unrestricted_{k}": v for k, v in outputs.items()}
+        return {f"unrestricted_{k}": v for k, v in outputs.items()}
 
     def control_means(self, setup: Setup) -> dict[str, float]:
-        means = {f"unrestricted_{k}": v for k, v in self._unrestricted(setup).items()}
-        return means if self.plan.exposure is None else means | {"gains": 0.0}
+        return {f"unrestricted_{k}": v for k, v in self._unrestricted(setup).items()}
 
     def _unrestricted(self, setup: Setup) -> dict[str, float]:
         return self.plan.optimum.means(Life(self, setup)) if setup.continuous else {}
@@ -190,7 +182,7 @@ class OBPI(Investor):
         if not self.plan.error <= TOLERANCE:
             notes.append(
                 f"The solver missed its tolerance of {TOLERANCE:g}: the scale, "
-                f"{self.plan.scale:.5f}, moves by {self.plan.error:.1e} on a grid half as fine. "
+                f"{self.plan.scale:.5f}, has an estimated error of {self.plan.error:.1e}. "
                 "It is best determined when wealth starts well above the floor."
             )
         if not (setup.continuous or self.replicate):
@@ -199,3 +191,9 @@ class OBPI(Investor):
                 "seller bears the difference. Set replicate = true to see the cost of hedging it."
             )
         return notes
+
+    @classmethod
+    def published(cls) -> Iterable[Published]:
+        from mcsim.strategies.life_cycle import published
+
+        return published.insured()

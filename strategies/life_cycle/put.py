@@ -19,6 +19,9 @@ from mcsim.kernels.table import Table
 # 0, where the floor changes sign and early exercise ends.
 _ROW_CORE = 0.03
 _FIRST_ROW, _LAST_ROW = math.asinh(-0.8 / _ROW_CORE), math.asinh(1 / _ROW_CORE)
+# Every step reads the boundary, so it has cells fine enough for one look-up and no interpolation.
+# They are even in floor / (|floor| + _CELL_CORE * human capital), which is cheap to compute.
+_CELLS, _CELL_CORE = 4096, 0.25
 _TINY = 1e-20
 
 
@@ -52,9 +55,16 @@ def row_strikes(count: int) -> np.ndarray:
 def row_of(strike: Any, human_capital: Any, xp: ModuleType) -> tuple[Any, Any]:
     """The unit of the tables for a moving floor, and the position among the rows, from 0 to 1."""
     unit = xp.maximum(strike, _TINY)
-    share = xp.maximum((unit - human_capital) / (unit + human_capital), -0.8) * (1 / _ROW_CORE)
-    stretched = xp.log(share + xp.sqrt(share * share + 1))  # arcsinh, at half its cost
-    return unit, (stretched - _FIRST_ROW) * (1 / (_LAST_ROW - _FIRST_ROW))
+    share = xp.maximum((unit - human_capital) / (unit + human_capital), -0.8) / _ROW_CORE
+    return unit, (xp.arcsinh(share) - _FIRST_ROW) / (_LAST_ROW - _FIRST_ROW)
+
+
+def cells(boundaries: np.ndarray) -> np.ndarray:
+    """On the host, a moving floor's boundaries (date, row) in the form of `Put.boundaries`."""
+    middles = (2 * np.arange(_CELLS) + 1) / _CELLS - 1
+    _, rows = row_of(1 + _CELL_CORE * middles / (1 - np.abs(middles)), 1.0, np)
+    given = np.linspace(0, 1, boundaries.shape[1])
+    return np.array([np.interp(rows, given, boundary) for boundary in boundaries])
 
 
 def spline(values: np.ndarray) -> np.ndarray:
@@ -81,28 +91,28 @@ class Put(NamedTuple):
     coefficients: Table
     """(date, row, column); one row if the floor does not depend on the path."""
     boundaries: Table | None
-    """(date, row), on finer rows: the level below which to exercise. None if one never may."""
+    """(date, cell): the level below which to exercise. None if one never may."""
 
-    def value(self, date: Any, level: Any, strike: Any, human_capital: Any) -> Any:
+    def value(self, date: Any, level: Any, floor: Any, human_capital: Any) -> Any:
         _, rows, columns = self.coefficients.values.shape
         unit, across = 1.0, [(0, 1.0)]
         if rows > 1:
-            unit, row = row_of(strike, human_capital, jnp)
+            unit, row = row_of(floor + human_capital, human_capital, jnp)
             across = _basis(row, rows)
         along = _basis(self.columns.position(level / unit / self.centres[date], jnp), columns)
         return unit * sum(
             u * sum(v * self.coefficients[date, i, j] for j, v in along) for i, u in across
         )
 
-    def exercised(self, date: Any, level: Any, strike: Any, human_capital: Any) -> Any:
+    def exercised(self, date: Any, level: Any, floor: Any, human_capital: Any) -> Any:
         """The level once the put has been exercised where that is best, and a new one bought."""
         if self.boundaries is None:
             return level
-        rows = self.boundaries.values.shape[1]
-        if rows == 1:
+        if self.boundaries.values.shape[1] == 1:
             return jnp.maximum(level, self.boundaries[date, 0])
-        unit, row = row_of(strike, human_capital, jnp)
-        return jnp.maximum(level, unit * self.boundaries.interpolate(date, row * (rows - 1)))
+        position = floor / (jnp.abs(floor) + (_CELL_CORE * human_capital + _TINY))
+        cell = ((position + 1) * (_CELLS / 2)).astype(jnp.int32)
+        return jnp.maximum(level, (floor + human_capital) * self.boundaries[date, cell])
 
 
 def _basis(position: Any, size: int) -> list[tuple[Any, Any]]:

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from mcsim.kernels.table import Table
-from mcsim.strategies.life_cycle.put import Columns, Put, row_of, row_strikes, spline
+from mcsim.strategies.life_cycle.put import Columns, Put, cells, row_of, row_strikes, spline
 
 FIXED_GRID = 1, 512
 MOVING_GRID = 41, 144
 """Rows and columns, for a floor that is fixed in advance and one that depends on the path."""
 
-_BOUNDARY_ROWS = 513
+_BOUNDARY_ROWS = 257
 _TAIL = 6.0
 _NODES, _MASSES = np.polynomial.legendre.leggauss(24)
 
@@ -45,7 +45,7 @@ class Solution(NamedTuple):
     scale: float
     """lambda at time 0."""
     error: float
-    """How far a grid of half the resolution moves `scale`."""
+    """That of `scale`, estimated from a grid half as fine."""
     put: Put
 
 
@@ -54,7 +54,8 @@ def solve(problem: Problem) -> Solution:
     rows, columns = MOVING_GRID if problem.account else FIXED_GRID
     scale, put = _Induction(problem, rows, columns).run()
     coarse, _ = _Induction(problem, (rows + 1) // 2, columns // 2).run()
-    return Solution(scale, abs(scale - coarse), put)
+    # The splines converge at fourth order where the put is smooth; count only on second.
+    return Solution(scale, abs(scale - coarse) / 3, put)
 
 
 def affordable_scale(put: Callable[[float], float], reserve: float) -> float:
@@ -96,7 +97,8 @@ class _Induction:
         def price(scale: float) -> float:
             return self._continuation(0, np.array([scale * p.level]), p.floors[0]).item()
 
-        tables = map(Table, (self.centres, self.coefficients, self.boundaries))
+        boundaries = cells(self.boundaries) if self.moving else self.boundaries
+        tables = map(Table, (self.centres, self.coefficients, boundaries))
         return affordable_scale(price, p.level * p.annuity[0]), Put(self.columns, *tables)
 
     def _strikes(self, date: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
