@@ -6,6 +6,7 @@ import importlib.metadata
 import io
 import sys
 import threading
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -23,7 +24,9 @@ def pack(job: Job) -> bytes:
         own = [
             module
             for name, module in list(sys.modules.items())
-            if name.partition(".")[0] not in skipped and getattr(module, "__name__", "") == name
+            if name.partition(".")[0] not in skipped
+            and isinstance(module, ModuleType)
+            and module.__name__ == name
         ]
         for module in own:
             cloudpickle.register_pickle_by_value(module)
