@@ -74,7 +74,8 @@ class CPPI(Strategy):
         return State(self.plan.cushion, self.plan.reserve, 0.0)
 
     def step(self, state: State, move: Move) -> State:
-        plan, cushion, multiplier = self.plan, state.cushion, self.multiplier
+        plan, cushion = self.plan, state.cushion
+        multiplier: Any = self.multiplier
         if self.max_leverage is not None:
             limit = self.max_leverage * (cushion + state.reserve)
             binds = (cushion > 0) & (multiplier * cushion > limit)
