@@ -37,13 +37,15 @@ def exits(fund: "DefinedBenefit", years: float = math.inf) -> dict[str, float]:
 def flows(fund: "DefinedBenefit") -> dict[str, float]:
     """The outputs that accrue until a barrier is reached, with no horizon, where finite."""
     plan, motion = fund.plan, fund.plan.motion
-    surpluses = plan.surplus * motion.accrued(plan.rate, 1)
-    supplementary = -fund.spread * surpluses if fund.spread else 0.0
+    surpluses = motion.accrued(plan.rate, 1)
+    supplementary = -fund.spread * plan.surplus * surpluses if fund.spread else 0.0
+    # Dynkin's formula. With no barrier it cancels to 0, but for the error of the quadrature.
+    left = round(1 + (motion.growth(1) - plan.rate) * surpluses, 12)
     forms = {
         "exit_time": motion.accrued(),
         "contributions_pv": plan.normal_cost * motion.accrued(plan.rate) + supplementary,
         "supplementary_pv": supplementary,
-        "surplus_pv": plan.surplus + (motion.growth(1) - plan.rate) * surpluses,
+        "surplus_pv": plan.surplus * left + 0.0,
     }
     if fund.objective == "utility":
         forms["utility"] = _utility(fund, motion)
