@@ -1,7 +1,7 @@
 """A fund with fixed weights, contributions, fees and a spending rule."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -45,6 +45,8 @@ class State(NamedTuple):
     gains_pv: Any
     """The discounted investment gains in excess of those expected."""
     unit_value: Any
+    spending: Any
+    """The latest payment, as an amount per year."""
     time: Any
 
 
@@ -64,6 +66,7 @@ class ConstantMix(Strategy):
         mortality: Of the person whom the fund supports. It changes no other output.
     """
 
+    monetary: ClassVar[tuple[str, ...]] = (*Strategy.monetary, "spending")
     wealth: NonNegative
     weights: Weights
     spending: Rule = Fixed(amount=0)
@@ -97,7 +100,7 @@ class ConstantMix(Strategy):
 
     def init(self, setup: Setup) -> State:
         ledger = rules.open_ledger(self.spending, self.wealth)
-        return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, unit_value=1.0, time=0.0)
+        return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, unit_value=1.0, spending=0.0, time=0.0)
 
     def step(self, state: State, move: Move) -> State:
         # Gains are discounted from the step's start: a random cash return would bias their mean.
@@ -120,12 +123,14 @@ class ConstantMix(Strategy):
     def _pay(self, state: State, move: Move, discount: Any) -> State:
         available = jnp.maximum(state.wealth, 0)
         ledger, due = rules.due(self.spending, state.ledger, available, state.unit_value, move)
+        paid = jnp.minimum(available, due)
         short = state.wealth < due * self.plan.enough - jnp.minimum(self.plan.slack, due / 100)
         return state._replace(
             wealth=jnp.maximum(state.wealth - due, 0),
             ledger=ledger,
             ruin_time=jnp.minimum(state.ruin_time, jnp.where(short, move.time, jnp.inf)),
-            spent_pv=state.spent_pv + discount * jnp.minimum(available, due),
+            spent_pv=state.spent_pv + discount * paid,
+            spending=paid / move.dt,
         )
 
     def outputs(self, state: State) -> dict[str, Any]:
@@ -142,7 +147,9 @@ class ConstantMix(Strategy):
         return outputs
 
     def track(self, state: State) -> dict[str, Any]:
-        return {"wealth": state.wealth, "ruin": state.ruin_time < jnp.inf}
+        tracked = {"wealth": state.wealth, "ruin": state.ruin_time < jnp.inf}
+        scheduled = type(self.spending) is Fixed and not self.spending.limits
+        return tracked if scheduled else tracked | {"spending": state.spending}
 
     def controls(self, state: State) -> dict[str, Any]:
         return {"gains_pv": state.gains_pv}

@@ -1,6 +1,7 @@
 """The figures of Schumacher (2020), and of chapter 5 of Kronborg (2014)."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from scipy.optimize import minimize_scalar
@@ -156,8 +157,12 @@ def _fees() -> Iterator[Published]:
                 printed=printed,
                 closed_form=value,
                 scenario=scenario,
-                read=lambda result, level=level: result["terminal_wealth"].quantile(level),
+                read=partial(_quantile, level),
             )
+
+
+def _quantile(level: float, result: Any) -> Any:
+    return result["terminal_wealth"].quantile(level)
 
 
 def _most_spending(ruin: float, premium: float) -> float:

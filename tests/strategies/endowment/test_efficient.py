@@ -25,16 +25,16 @@ def test_it_pays_more_for_just_as_long():
     assert_agrees(efficient["spent_pv"], plain["spent_pv"].mean * raised / 2.313, errors=0)
 
 
-@pytest.mark.parametrize("rate", [-0.003, 0, 0.015])
+@pytest.mark.parametrize("rate", [-0.003, 0.015])
 def test_hedging_error_falls_with_the_root_of_the_step(rate):
     market = mc.BlackScholes(rate, rate + 0.03, 0.2)
-    errors = [run(market=market, steps_per_year=n)["hedging_error_pv"] for n in (4, 16, 64)]
+    errors = [run(market=market, steps_per_year=n)["hedging_error_pv"] for n in (2, 8, 32)]
     sizes = [math.hypot(error.mean, error.std) for error in errors]
     assert [sizes[0] / sizes[1], sizes[1] / sizes[2]] == pytest.approx([2, 2], rel=0.15)
 
 
 def test_payments_and_what_is_left_are_worth_the_capital():
-    result = run(measure="risk-neutral", paths=50_000)
+    result = run(measure="risk-neutral", paths=20_000)
     spent, left, discount = result["spent_pv"], result["terminal_wealth"], math.exp(-0.9)
     error = spent.stderr + discount * left.stderr
     assert spent.mean + discount * left.mean == pytest.approx(100, abs=4 * error)

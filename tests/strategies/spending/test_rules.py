@@ -74,6 +74,12 @@ def test_payments(rule, returns, payments):
     assert replay(rule, returns)[0] == pytest.approx(payments, abs=1e-4)
 
 
+def test_paths_follow_what_is_paid_per_year():
+    fund = ConstantMix(100, 0, Rate(0.5).then(Floor(amount=45)))
+    paths = mc.paths(fund, mc.BlackScholes(0, 0, 0), years=3, steps_per_year=2, paths=1)
+    assert paths["spending"][0] == pytest.approx([0, 50, 45, 45, 45, 15, 0], abs=1e-4)
+
+
 def test_a_payment_at_the_start_comes_before_growth():
     assert replay(Rate(0.04, **START), [0.5], wealth=1e6)[0] == pytest.approx([40_000])
 
