@@ -154,5 +154,5 @@ def _with_centuries(stamps: list[Stamp]) -> list[Stamp]:
         return stamps
     years = np.unwrap([stamps[i].year for i in short], period=100)
     years += (datetime.date.today().year - years.max()) // 100 * 100
-    full = dict(zip(short, years.tolist(), strict=True))
+    full = dict(zip(short, map(int, years), strict=True))
     return [s._replace(year=max(full.get(i, s.year), 1)) for i, s in enumerate(stamps)]

@@ -115,7 +115,7 @@ def _stderr(influence: np.ndarray) -> np.ndarray:
         return np.array([_stderr(column) for column in influence.T])
     x, n = influence - influence.mean(), len(influence)
     if np.abs(x).max() < 1e-13:
-        return np.float64(0)
+        return np.zeros(())
     slope = min(x[1:] @ x[:-1] / (x @ x), 1 - 1 / n)
     rest, lags = x[1:] - slope * x[:-1], int(4 * (n / 100) ** (2 / 9))
     covariances = (2 * (1 - k / (lags + 1)) * (rest[k:] @ rest[:-k]) for k in range(1, lags + 1))

@@ -130,6 +130,6 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def some(items: Sequence[object]) -> str:
+def some(items: Sequence[object] | np.ndarray) -> str:
     """The first few of a list, and its last."""
     return ", ".join(map(str, items if len(items) <= 4 else [*items[:2], "...", items[-1]]))

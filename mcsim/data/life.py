@@ -72,12 +72,12 @@ def checked(title: str, ages: Sequence[int], q: np.ndarray, notes: Sequence[str]
     """A table from increasing ages and their probabilities, if they are those of a life table."""
     if len(ages) < 2:
         raise InputError("file", f"{title} has values for under two ages. Give one for each age.")
-    for i in np.flatnonzero(np.diff(ages) != 1):
+    for i in np.flatnonzero(np.diff(ages) != 1).tolist():
         problem = f"in {title}, age {ages[i + 1]} follows age {ages[i]}."
         raise InputError("file", f"{problem} Give one table, with one row for every year of age.")
     if ages[0] < 0 or ages[-1] > 150:
         raise InputError("file", f"{title} has ages outside 0 to 150. Give them in years.")
-    for i in np.flatnonzero(~((q >= 0) & (q <= 1))):
+    for i in np.flatnonzero(~((q >= 0) & (q <= 1))).tolist():
         problem = f"in {title}, the probability of death at age {ages[i]} comes to {q[i]:g}."
         raise InputError("file", f"{problem} It must be from 0 to 1: for 5 in 1,000, write 0.005.")
     if (ages[-1] >= 95 and q[-1] < 0.05) or (ages[-1] >= 50 and q[0] > 0.5):

@@ -46,9 +46,9 @@ def read(
     """The arguments are those of `LifeTable`."""
     source = Source.open(file)
     if xtbml.is_xml(source):
-        for key, given in {"year": year, "sex": sex, "values": values, "sheet": sheet}.items():
+        for field, given in {"year": year, "sex": sex, "values": values, "sheet": sheet}.items():
             if given is not None:
-                raise InputError(key, f"{source.name} offers no such choice. Leave this out.")
+                raise InputError(field, f"{source.name} offers no such choice. Leave this out.")
         return xtbml.read(source, column)
     table = _ages_down(source.sheet(sheet))
     found = _header(table)

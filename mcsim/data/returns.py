@@ -33,19 +33,19 @@ class ReturnsFile:
         end: str | None = None,
     ) -> None:
         table, columns = series.read(Source.open(file), sheet, day_first, decimal)
-        keep = np.ones(len(table.days), bool)
+        written = table.days.astype(f"datetime64[{table.unit}]").astype(str)
+        keep = np.ones(len(written), bool)
         for key, text, compare in ("start", start, np.greater_equal), ("end", end, np.less_equal):
             if text is not None:
                 with within(key):
                     bound = _bound(text)
                 keep &= compare(table.days.astype(bound.dtype), bound)
                 if keep.sum() < 2:
-                    span = " to ".join(np.datetime_as_string(table.days[[0, -1]], table.unit))
+                    span = f"{written[0]} to {written[-1]}"
                     problem = f"this leaves under two rows of {file.name}, which runs from {span}."
                     raise InputError(key, f"{problem} Widen the range.")
         self.name, self.notes, self.frequency = file.name, table.notes, table.frequency
-        self.days = table.days[keep]
-        self.dates = np.datetime_as_string(self.days, table.unit)
+        self.days, self.dates = table.days[keep], written[keep]
         self.columns = {name: replace(s, values=s.values[keep]) for name, s in columns.items()}
 
     def column(

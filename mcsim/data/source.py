@@ -105,7 +105,7 @@ def _separator(text: str) -> str:
 def _split(text: str, separator: str, joiner: str = "\n") -> list[Row]:
     lines = text.split("\n")
     if separator == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
+        lines = [" ".join(line.split()) for line in lines]
     dialect: dict[str, Any] = {"delimiter": separator, "skipinitialspace": True}
     try:
         reader = csv.reader((line + joiner for line in lines), strict=True, **dialect)

@@ -38,6 +38,7 @@ SAVED = {
     .replace("-1.5", '"-1,5"'),
     "tabs": CLEAN.replace(",", "\t"),
     "aligned with spaces": CLEAN.replace(",", "    "),
+    "copied from a web page": CLEAN.replace(",", "\u00a0\u00a0"),
     "old line ends": CLEAN.replace("\n", "\r"),
     "capitals": CLEAN.upper(),
     "newest first": "\n".join([LINES[0], *LINES[:0:-1]]),
