@@ -27,4 +27,8 @@ from .published import Published as Published
 from .setup import Draws as Draws
 from .setup import Setup as Setup
 from .strategy import Strategy as Strategy
+from .studies.compare import compare as compare
+from .studies.compare_result import Comparison as Comparison
+from .studies.sweep import sweep as sweep
+from .studies.sweep_result import Sweep as Sweep
 from .studies.variance import variance as variance

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mcsim.cli import bench, data, examples, fit, run, validate, variance
+from mcsim.cli import bench, compare, data, examples, fit, run, sweep, validate, variance
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -16,6 +16,8 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(examples.examples)
+app.command()(compare.compare)
+app.command()(sweep.sweep)
 app.command()(variance.variance)
 app.command()(bench.bench)
 app.command()(validate.validate)

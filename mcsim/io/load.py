@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import mcsim
 from mcsim import examples
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
@@ -21,7 +22,9 @@ _LIMIT = 64 << 20
 
 
 def load(source: str | os.PathLike[str]) -> Any:
-    """The `Scenario` of a TOML file or a bundled example, or the `Result` of a saved JSON file.
+    """The `Scenario` of a TOML file or a bundled example, or what a saved JSON file holds.
+
+    That is a `Result`, or the result of a study, such as a `Comparison` or a `Sweep`.
 
     A scenario whose `type` is `module:Class` imports that module, so load only those that you
     trust. Loading a result runs no code.
@@ -31,7 +34,7 @@ def load(source: str | os.PathLike[str]) -> Any:
     if not _is_result(table):
         return _build(table, path)
     try:
-        return Result.from_dict(table)
+        return _result_class(table.get("kind"), path).from_dict(table)
     except InputError:
         raise
     except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
@@ -96,7 +99,19 @@ def _syntax_error(error: Exception, text: str, is_json: bool) -> str:
 
 
 def _is_result(table: Mapping[str, Any]) -> bool:
-    return isinstance(table.get("scenario"), dict) and "outputs" in table
+    return isinstance(table.get("scenario"), dict) and ("outputs" in table or "kind" in table)
+
+
+def _result_class(kind: Any, path: Path) -> Any:
+    """A study's class is exported under the name of its `kind`, as "sweep" is `mcsim.Sweep`."""
+    if kind is None:
+        return Result
+    found = getattr(mcsim, str(kind).title(), None)
+    if getattr(found, "kind", None) != kind or not hasattr(found, "from_dict"):
+        raise InputError(
+            str(path), f"a result of the kind {kind!r} cannot be opened. Run it again."
+        )
+    return found
 
 
 def _assign(table: Any, path: str, value: Any) -> None:

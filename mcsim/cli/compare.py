@@ -1,0 +1,48 @@
+"""`mcsim compare`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.common import Assignments, Json, Out, open_scenario, progress_bar, show
+from mcsim.errors import InputError
+
+
+def compare(
+    sources: Annotated[
+        list[str],
+        typer.Argument(metavar="SCENARIO...", help="Two or more. The first is the baseline."),
+    ],
+    lowest_wins: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTPUT", help="Less is better, as it is for ruin. Repeatable."),
+    ] = None,
+    highest_wins: Annotated[
+        list[str] | None, typer.Option(metavar="OUTPUT", help="More is better. Repeatable.")
+    ] = None,
+    assignments: Assignments = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Run scenarios on the same paths: paired differences and wins.
+
+    --set changes every scenario.
+    """
+    if len(sources) < 2:
+        raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")
+    scenarios = [open_scenario(source, assignments, out) for source in sources]
+    from mcsim.studies.compare import compare, unique
+
+    stems = [Path(source).stem for source in sources]
+    names = stems if len(set(stems)) == len(set(sources)) else sources
+    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
+    with progress_bar() as progress:
+        comparison = compare(
+            dict(zip(unique(names), scenarios, strict=True)),
+            lowest_wins=lowest_wins or (),
+            highest_wins=highest_wins or (),
+            progress=progress,
+        )
+    show(comparison, json, out)

@@ -1,0 +1,42 @@
+"""`mcsim sweep`."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.errors import InputError
+
+
+def sweep(
+    source: Source,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="FIELD=VALUES",
+            help="A range such as strategy.weights=0:1:0.1, or a list such as market.rate=0,0.02. "
+            "Repeat it for a grid.",
+        ),
+    ],
+    assignments: Assignments = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Run a grid of values on the same random numbers."""
+    axes: dict[str, str] = {}
+    for text in vary:
+        field, equals, values = (part.strip() for part in text.partition("="))
+        if not equals or not field:
+            problem = f"expected FIELD=VALUES, such as strategy.weights=0:1:0.1, not {text!r}."
+            raise InputError("--vary", problem)
+        if field in axes:
+            raise InputError(field, "this is varied twice. Put its values in one list.")
+        axes[field] = values
+    scenario = open_scenario(source, assignments, out)
+    from mcsim.studies.sweep import sweep
+
+    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
+    with progress_bar("points") as progress:
+        result = sweep(scenario, vary=axes, progress=progress)
+    show(result, json, out)

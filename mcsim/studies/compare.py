@@ -1,0 +1,210 @@
+"""Runs several strategies on the same paths."""
+
+import collections
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsim.engine.assemble import assemble
+from mcsim.engine.compiled import compile_seconds
+from mcsim.engine.job import Job
+from mcsim.engine.scenario import Scenario
+from mcsim.engine.trajectories import Tracker
+from mcsim.errors import InputError, suggest
+from mcsim.estimators.conclude import Conclusion
+from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
+from mcsim.estimators.summary import Frame, Values
+from mcsim.fields import convert
+from mcsim.market import Market
+from mcsim.strategy import Strategy
+from mcsim.studies import paired
+from mcsim.studies.compare_result import Comparison, Difference
+
+ADVERSE = (
+    *("ruin", "lifetime_ruin", "breach", "shortfall", "no_bonus", "on_floor"),
+    "contributions_pv",
+)
+"""The outputs that are won by the lowest value, unless the caller says otherwise."""
+
+_SHARED = ("paths", "seed", "sampler", "antithetic", "tolerance")
+_LIKE_FOR_LIKE = ("years", "steps_per_year", "measure", "terms")
+_FEW = 100
+
+Entry = Strategy | Scenario
+
+
+def compare(
+    strategies: Sequence[Entry] | Mapping[str, Entry],
+    market: Market | None = None,
+    *,
+    lowest_wins: Sequence[str] = (),
+    highest_wins: Sequence[str] = (),
+    progress: paired.Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Run strategies on the same paths, and measure each against the first.
+
+    Args:
+        strategies: Two or more strategies or scenarios, as a list or by name. The first is the
+            baseline, and its `paths`, `seed`, `sampler`, `antithetic` and `tolerance` hold for all.
+        market: The market, unless scenarios are given.
+        lowest_wins: Further outputs in which less is better, beside such as `ruin` and `breach`.
+        highest_wins: Outputs in which more is better, whatever their names.
+        progress: Called now and then with the paths finished and the paths in all.
+        **settings: As for `simulate`. `importance`, `scheduler` and `checkpoint` are not used.
+    """
+    start, compiled = time.perf_counter(), compile_seconds()
+    scenarios, warnings = _aligned(_named(strategies, market, settings))
+    jobs = {name: _prepare(name, scenario) for name, scenario in scenarios.items()}
+    contest = _Contest(jobs, lowest_wins, highest_wins)
+    run = next(iter(scenarios.values())).run
+    tallies = paired.tally(list(jobs.values()), contest.combine, contest.frame, run, progress)
+
+    results = {}
+    for name, job in jobs.items():
+        fans = Tracker(job, scenarios[name].run).fans()
+        results[name] = assemble(scenarios[name], job, tallies["own", name].summary, fans, False)
+    compiling = compile_seconds() - compiled
+    for result in results.values():
+        result.run.update(seconds=time.perf_counter() - start - compiling)
+        result.run.update(compile_seconds=compiling)
+
+    def figures(group: str, name: str) -> dict[str, Output]:
+        return Conclusion(*tallies[group, name]).outputs
+
+    base, differences = results[contest.baseline], {}
+    for name in contest.rivals:
+        gaps, better, worse = (figures(group, name) for group in ("gap", "better", "worse"))
+        same = results[name].scenario == base.scenario
+        differences[name] = {
+            key: _difference(gap, better[key], worse[key], (results[name][key], base[key]), same)
+            for key, gap in gaps.items()
+        }
+    shares = {name: figures("wins", name) for name in jobs}
+    wins = {key: {name: shares[name][key].estimate for name in jobs} for key in contest.outputs}
+    notes = collections.defaultdict(list)
+    for name, result in results.items():
+        for warning in result.warnings:
+            notes[warning].append(name)
+    warnings += [f"{', '.join(names)}: {warning}" for warning, names in notes.items()]
+    return Comparison(results, differences, wins, contest.lowest, warnings)
+
+
+def unique(names: Sequence[str]) -> list[str]:
+    """The names, with a number after each that is repeated."""
+    return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
+
+
+def _named(entries: Any, market: Any, settings: Mapping[str, Any]) -> dict[str, Scenario]:
+    if not isinstance(entries, Mapping | list | tuple) or len(entries) < 2:
+        raise InputError("strategies", "give two or more, as a list or as a dictionary by name.")
+    if isinstance(entries, Mapping):
+        return {str(name): Scenario.of(entry, market, settings) for name, entry in entries.items()}
+    scenarios = [Scenario.of(entry, market, settings) for entry in entries]
+    names = [scenario.strategy.to_dict()["type"].rpartition(":")[2] for scenario in scenarios]
+    return dict(zip(unique(names), scenarios, strict=True))
+
+
+def _aligned(scenarios: dict[str, Scenario]) -> tuple[dict[str, Scenario], list[str]]:
+    """Scenarios that draw the same paths, and warnings about what that changed or cannot mend."""
+    baseline, first = next(iter(scenarios.items()))
+    warnings = paired.local_warnings(first.run)
+    for keys, consequence in (
+        (_SHARED, f"All use that of {baseline}, so that they share their paths."),
+        (_LIKE_FOR_LIKE, "The outputs, and the wins above all, are not like for like."),
+    ):
+        for key in keys:
+            if len({repr(getattr(scenario.run, key)) for scenario in scenarios.values()}) > 1:
+                warnings.append(f"The scenarios differ in run.{key}. {consequence}")
+    if any(scenario.run.importance for scenario in scenarios.values()):
+        warnings.append("run.importance is not used: each strategy would tilt the paths its way.")
+    unused = dict.fromkeys(("importance", "scheduler", "checkpoint"))
+    run = paired.with_fixed_paths(Scenario.of(first, None, unused)).run
+    shared = {key: getattr(run, key) for key in _SHARED} | unused
+    return {name: Scenario.of(s, None, shared) for name, s in scenarios.items()}, warnings
+
+
+def _prepare(name: str, scenario: Scenario) -> Job:
+    try:
+        job = Job.prepare(scenario)
+    except InputError as error:
+        raise InputError(error.field, f"in {name}, {error.problem}") from error.__cause__
+    job.compile()
+    return job
+
+
+class _Contest:
+    """The per-path figures of a comparison, in groups named by their kind and their strategy."""
+
+    def __init__(self, jobs: dict[str, Job], lowest: Sequence[str], highest: Sequence[str]) -> None:
+        self._jobs = jobs
+        self.baseline, *self.rivals = jobs
+        first = jobs[self.baseline]
+        if len({job.paths for job in jobs.values()}) > 1:
+            problem = "the markets fix different numbers of paths. Use one market and one horizon."
+            raise InputError("market", problem)
+        self.outputs = [
+            key for key in first.frame.grids if all(key in job.frame.grids for job in jobs.values())
+        ]
+        if not self.outputs:
+            lists = "; ".join(f"{k} has {', '.join(job.frame.grids)}" for k, job in jobs.items())
+            raise InputError("strategies", f"no output is common to all: {lists}.")
+        lowest, highest = self._known("lowest_wins", lowest), self._known("highest_wins", highest)
+        self.lowest = [k for k in self.outputs if k in (*ADVERSE, *lowest) and k not in highest]
+
+    def _known(self, field: str, given: Sequence[str]) -> Sequence[str]:
+        names = convert(tuple[str, ...], given)
+        for name in names:
+            if name not in self.outputs:
+                problem = f"{name!r} is not an output of all. {suggest(name, self.outputs)}"
+                raise InputError(field, problem)
+        return names
+
+    def combine(self, parts: list[Values]) -> dict[tuple[str, str], Values]:
+        values = dict(zip(self._jobs, parts, strict=True))
+        base = values[self.baseline]
+        groups = {("own", name): part for name, part in values.items()}
+        scores = {
+            key: np.stack([part.outputs[key] for part in parts], dtype=float)
+            * (-1 if key in self.lowest else 1)
+            for key in self.outputs
+        }
+        best = {key: score == score.max(0) for key, score in scores.items()}
+        alone = {key: tops & (tops.sum(0) == 1) for key, tops in best.items()}
+        for i, (name, part) in enumerate(values.items()):
+            groups["wins", name] = Values({key: tops[i] for key, tops in alone.items()}, {})
+            if name != self.baseline:
+                with np.errstate(invalid="ignore"):  # the strategy's own result reports it
+                    gaps = {k: part.outputs[k].astype(float) - base.outputs[k] for k in scores}
+                controls = paired.joint_controls({self.baseline: base, name: part})
+                groups["gap", name] = Values(gaps, controls)
+                groups["better", name] = Values({k: s[i] > s[0] for k, s in scores.items()}, {})
+                groups["worse", name] = Values({k: s[i] < s[0] for k, s in scores.items()}, {})
+        return groups
+
+    def frame(self, group: tuple[str, str], values: Values) -> Frame:
+        own = self._jobs[group[1]].frame
+        if group[0] == "own":
+            return own
+        return Frame.fit(values, paired.control_means(self._jobs), own.design)
+
+
+def _difference(
+    gap: Output, better: Output, worse: Output, sides: tuple[Output, Output], same: bool
+) -> Difference:
+    if gap.nonfinite:
+        return Difference(Estimate.missing(), Estimate.missing(), Estimate.missing())
+    half = (gap.ci[1] - gap.ci[0]) / 2
+    if gap.std or gap.mean:
+        half = math.hypot(half, sum(side.rounding for side in sides))
+    if sides[0].probability and not same:
+        # If few paths tell two events apart, their count bounds the gap better than their spread.
+        for share in (better, worse):
+            if share.mean**2 < _FEW * share.stderr**2 or not share.mean:
+                half = max(half, share.ci[1] - share.mean)
+    mean = Estimate(gap.mean, gap.stderr, (gap.mean - half, gap.mean + half))
+    return Difference(mean, better.estimate, worse.estimate)
