@@ -10,6 +10,7 @@ import timeit
 from typing import NamedTuple
 
 import mcsim as mc
+from mcsim.cli.common import use_compile_cache
 from mcsim.engine.cluster import task_seconds
 from mcsim.engine.job import Job
 
@@ -20,11 +21,11 @@ MANY = 1000
 class Timing(NamedTuple):
     result: mc.Result
     seconds: float
-    """Of the whole call: for a cluster, with starting, compiling on and stopping its workers."""
+    """Of the whole call: for a cluster, with starting and stopping its workers."""
     steady: float
     """Paths a second from the first summary to the last."""
     cpu_per_task: float
-    """This process's CPU seconds over that time, which include the scheduler's, per summary."""
+    """This process's CPU seconds per summary, with the scheduler's and with idle ticks."""
 
 
 def timed(scenario: mc.Scenario, **settings: object) -> Timing:
@@ -46,6 +47,7 @@ def main() -> None:
     parser.add_argument("--scenario", default="endowment", help="a file or an example's name")
     options = parser.parse_args()
 
+    use_compile_cache()  # as `mcsim run` does; the first short run fills it for both sides
     settings = {"threads": WORKERS, "tracked_paths": 0, "paths": 2**21}
     scenario = mc.Scenario.of(mc.load(options.scenario), None, settings)
     paths = max(int(options.seconds * timed(scenario).steady), 2**21) // 2 * 2

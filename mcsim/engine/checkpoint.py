@@ -44,7 +44,7 @@ class Checkpoint:
         self._due = math.inf
         self.warnings: list[str] = []
         if self._path:
-            self._header = {
+            self._header: dict[str, Any] = {
                 "format": FORMAT,
                 "scenario": _describe(scenario, job),
                 "fingerprint": _fingerprint(job),
@@ -103,9 +103,8 @@ class Checkpoint:
     def _load(self, path: Path) -> MergeTree:
         header, arrays = _read(path)
         self._accept(path, header)
-        histograms = (Histogram(*Histogram._fields),) * len(self._job.frame.grids)  # type: ignore[arg-type]
-        shape = jax.tree.structure(Summary(*Summary._fields)._replace(histograms=histograms))  # type: ignore[arg-type]
-        self._saved, count = MergeTree(), shape.num_leaves
+        shape, self._saved = _summary_structure(len(self._job.frame.grids)), MergeTree()
+        count = shape.num_leaves
         for i, batches in enumerate(header["subtrees"]):
             summary = shape.unflatten(arrays[i * count : (i + 1) * count])
             self._saved.add(summary._replace(paths=int(summary.paths)), batches)
@@ -160,6 +159,11 @@ def _read(path: Path) -> tuple[dict[str, Any], list[np.ndarray]]:
             f"Resume it with the version that made it. {_ELSEWHERE}"
         )
     raise InputError(str(path), problem)
+
+
+def _summary_structure(outputs: int) -> Any:
+    histograms = (Histogram._make(Histogram._fields),) * outputs
+    return jax.tree.structure(Summary._make(Summary._fields)._replace(histograms=histograms))
 
 
 def _describe(scenario: Scenario, job: Job) -> dict[str, str]:

@@ -24,6 +24,7 @@ from mcsim.errors import InputError
 from mcsim.estimators.summary import Summary
 
 try:
+    import dask
     import distributed
 
     from mcsim.engine.parcel import pack
@@ -165,14 +166,7 @@ def _local(count: int) -> Iterator[Cluster]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mcsim-"))
         log = stack.enter_context(Path(folder, "workers.log").open("wb"))
-        scheduler = distributed.LocalCluster(
-            n_workers=0,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
-        address = stack.enter_context(scheduler).scheduler_address
+        address = stack.enter_context(start_scheduler()).scheduler_address
         processes = []
         for _ in range(count):
             processes.append(stack.enter_context(start_worker(address, folder, log, _inherited())))
@@ -184,6 +178,18 @@ def _local(count: int) -> Iterator[Cluster]:
                 raise InputError("run.scheduler", f"every worker has stopped. Last message: {last}")
 
         yield Cluster(stack.enter_context(_client(address)), check_alive)
+
+
+def start_scheduler() -> Any:
+    """A quiet scheduler on loopback, in this process, with no workers yet."""
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        return distributed.LocalCluster(
+            n_workers=0,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
 
 
 def start_worker(

@@ -53,7 +53,7 @@ class _Pickler(cloudpickle.Pickler):
         if reduced is NotImplemented or not isinstance(obj, type(eqx.Module)):
             return reduced
         rebuild, (metaclass, *arguments), *rest = reduced
-        static = {f.name: f.metadata.get("static", False) for f in dataclasses.fields(obj)}  # type: ignore[arg-type]
+        static = {f.name: f.metadata.get("static", False) for f in dataclasses.fields(obj)}
         return rebuild, (functools.partial(_declare, metaclass, static), *arguments), *rest
 
 

@@ -14,7 +14,6 @@ from reference_run import BATCH, PATHS, bits, expected, interrupt_at, record_bat
 import mcsim as mc
 from mcsim.engine import checkpoint
 from mcsim.engine.job import Job
-from mcsim.engine.simulate import Halted
 from mcsim.io.load import load_scenario
 
 # It writes after every batch, so that a kill is likely to fall in the middle of a write.
@@ -178,7 +177,7 @@ def test_a_full_disk_keeps_the_last_file_and_returns_the_rest(file, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "INTERVAL", 0)
         fill_disk(patch, after=4)
-        with pytest.raises(Halted, match=r"No space left.*still holds 98,304 paths") as failure:
+        with pytest.raises(mc.Halted, match=r"No space left.*still holds 98,304 paths") as failure:
             mc.simulate(scenario(checkpoint=file))
     assert failure.value.result.run["partial"]
     assert bits(failure.value.result) == expected(4 * BATCH)
@@ -190,7 +189,7 @@ def test_a_full_disk_keeps_the_last_file_and_returns_the_rest(file, monkeypatch)
 def test_a_full_disk_at_the_end_returns_the_whole_result(file, monkeypatch):
     monkeypatch.setattr(checkpoint, "INTERVAL", 1000)
     fill_disk(monkeypatch, after=1)
-    with pytest.raises(Halted, match="No space left") as failure:
+    with pytest.raises(mc.Halted, match="No space left") as failure:
         mc.simulate(scenario(checkpoint=file))
     assert not failure.value.result.run["partial"]
     assert bits(failure.value.result) == expected()

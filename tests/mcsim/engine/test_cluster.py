@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import os
 import socket
 import subprocess
@@ -16,7 +15,6 @@ from reference_run import BATCH, bits, expected, interrupt_at, scenario
 
 import mcsim as mc
 from mcsim.engine import cluster, remote
-from mcsim.engine.simulate import Halted
 
 GLIDE = """
 from typing import NamedTuple
@@ -76,22 +74,12 @@ for scheduler in (None, "local"):
 """
 
 
-def bare_scheduler():
-    return distributed.LocalCluster(
-        n_workers=0,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-    )
-
-
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """A client, and a function that brings its cluster up to two workers."""
     folder = str(tmp_path_factory.mktemp("workers"))
     with contextlib.ExitStack() as stack:
-        address = stack.enter_context(bare_scheduler()).scheduler_address
+        address = stack.enter_context(cluster.start_scheduler()).scheduler_address
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
 
         def fill():
@@ -211,13 +199,13 @@ def test_losing_the_scheduler_keeps_the_finished_work(tmp_path):
     kept = scenario(paths=paths, checkpoint=tmp_path / "run.npz")
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "5s"}),
-        bare_scheduler() as scheduler,
+        cluster.start_scheduler() as scheduler,
         cluster.start_worker(
             scheduler.scheduler_address, tmp_path, subprocess.DEVNULL, {}
         ) as worker,
     ):
         try:
-            with pytest.raises(Halted, match="connection to the scheduler was lost") as failure:
+            with pytest.raises(mc.Halted, match="connection to the scheduler was lost") as failure:
                 mc.simulate(
                     kept,
                     scheduler=scheduler.scheduler_address,
