@@ -23,12 +23,15 @@ from .mortality import Gompertz as Gompertz
 from .mortality import Mortality as Mortality
 from .move import Clock as Clock
 from .move import Move as Move
+from .network import Network as Network
 from .published import Published as Published
 from .setup import Draws as Draws
 from .setup import Setup as Setup
 from .strategy import Strategy as Strategy
 from .studies.compare import compare as compare
 from .studies.compare_result import Comparison as Comparison
+from .studies.optimize import optimize as optimize
+from .studies.optimize_result import Optimum as Optimum
 from .studies.sweep import sweep as sweep
 from .studies.sweep_result import Sweep as Sweep
 from .studies.variance import variance as variance

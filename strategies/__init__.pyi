@@ -8,3 +8,4 @@ from .endowment.efficient import EfficientEndowment as EfficientEndowment
 from .life_cycle.merton import Merton as Merton
 from .life_cycle.obpi import OBPI as OBPI
 from .mean_variance.strategy import MeanVariance as MeanVariance
+from .neural.strategy import Neural as Neural

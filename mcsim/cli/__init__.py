@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from mcsim.cli import bench, compare, data, examples, fit, run, sweep, validate, variance
+from mcsim.cli import bench, compare, data, examples, fit, optimize, run, sweep, validate, variance
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app.command()(run.run)
 app.command()(examples.examples)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
+app.command()(optimize.optimize)
 app.command()(variance.variance)
 app.command()(bench.bench)
 app.command()(validate.validate)

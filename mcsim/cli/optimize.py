@@ -1,0 +1,83 @@
+"""`mcsim optimize`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.errors import InputError
+from mcsim.io.export import check_destination
+
+_FIGURE = "An output, a statistic such as terminal_wealth.shortfall_0.05, a field, or a sum."
+
+
+def optimize(
+    source: Source,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="FIELD[=LOW:HIGH]",
+            help="A field to tune, as in strategy.weights=0:1. Either bound may be left out. "
+            "Repeatable.",
+        ),
+    ],
+    maximize: Annotated[str | None, typer.Option(metavar="FIGURE", help=_FIGURE)] = None,
+    minimize: Annotated[str | None, typer.Option(metavar="FIGURE", help="The same.")] = None,
+    subject_to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIMIT", help="A constraint, such as 'ruin<=0.1'. Repeatable."),
+    ] = None,
+    iterations: Annotated[
+        int | None, typer.Option(help="The steps of the search: 120, or 500 for a network.")
+    ] = None,
+    batch: Annotated[
+        int | None, typer.Option(help="The paths in each: 16384, or 512 for a network.")
+    ] = None,
+    save_network: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the trained network to a .json file.")
+    ] = None,
+    assignments: Assignments = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Tune fields or train a network, and judge it on fresh paths."""
+    bounds = dict(map(_bounds, vary))
+    if len(bounds) < len(vary):
+        raise InputError("--vary", "a field is named twice. Name each once.")
+    if save_network:
+        check_destination(save_network, (".json",))
+    scenario = open_scenario(source, assignments, out)
+    from mcsim.studies.optimize import network_among, optimize
+
+    network = network_among(scenario, bounds)
+    if save_network and not network:
+        raise InputError("--save-network", "no network is trained. Add --vary strategy.network.")
+    with progress_bar("iterations") as progress:
+        optimum = optimize(
+            scenario,
+            vary=bounds,
+            maximize=maximize,
+            minimize=minimize,
+            subject_to=subject_to or (),
+            iterations=iterations,
+            batch=batch,
+            progress=progress,
+        )
+    try:
+        if network and save_network:
+            optimum.best.lookup(network).save(save_network)
+    finally:
+        show(optimum, json, out)
+
+
+def _bounds(text: str) -> tuple[str, Any]:
+    field, equals, ends = (part.strip() for part in text.partition("="))
+    try:
+        low, high = (
+            float(end) if end.strip() else None for end in (ends if equals else ":").split(":")
+        )
+    except ValueError:
+        problem = f"expected FIELD or FIELD=LOW:HIGH, such as strategy.weights=0:1, not {text!r}."
+        raise InputError("--vary", problem) from None
+    return field, (low, high)

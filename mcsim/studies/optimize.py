@@ -1,0 +1,187 @@
+"""Tunes fields or trains a network, and judges the outcome on paths that the search never saw."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Annotated, Any
+
+import numpy as np
+
+from mcsim.engine.model import Model
+from mcsim.engine.scenario import DEFAULT_PATHS, Scenario
+from mcsim.engine.simulate import simulate
+from mcsim.engine.threads import thread_count
+from mcsim.errors import InputError, within
+from mcsim.estimators.estimate import Estimate
+from mcsim.fields import Range, convert
+from mcsim.market import Market
+from mcsim.network import Network
+from mcsim.strategy import Strategy
+from mcsim.studies.optimize_ascent import Ascent, ascend
+from mcsim.studies.optimize_fields import Bounds, Fields
+from mcsim.studies.optimize_figures import Figure
+from mcsim.studies.optimize_paths import FRESH, Paths
+from mcsim.studies.optimize_result import Optimum
+from mcsim.studies.optimize_weights import Weights
+from mcsim.studies.statistic import statistic
+from mcsim.studies.variables import check_path, number, plain_value
+
+_MOST_FRESH_PATHS = 2**20
+_IN_SAMPLE = (
+    "This market has a fixed set of paths, so there are no fresh ones. The search saw the paths "
+    "that judge it, and its result flatters."
+)
+
+
+def optimize(
+    strategy: Strategy | Scenario,
+    market: Market | None = None,
+    *,
+    vary: str | Sequence[str] | Mapping[str, tuple[float | None, float | None] | None],
+    maximize: str | None = None,
+    minimize: str | None = None,
+    subject_to: str | Sequence[str] = (),
+    iterations: int | None = None,
+    batch: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
+) -> Optimum:
+    """Find the values of some fields that are best for an objective, starting from their own.
+
+    Args:
+        strategy: A strategy or a scenario; `market` and `settings` are as for `simulate`.
+        vary: Dotted paths, such as `"strategy.weights"`, or a mapping from them to bounds
+            `(low, high)`, either of which may be None. A field that holds a `Network` is trained.
+        maximize: An output's mean, a statistic such as `"terminal_wealth.shortfall_0.05"`, a varied
+            field, or a sum such as `"payout - 0.07 * payout.variance"`. See docs/optimize.md.
+        minimize: The same, instead of `maximize`.
+        subject_to: Constraints on such figures, such as `"ruin <= 0.1"`.
+        iterations: The steps of the search: by default 120, or 500 for a network.
+        batch: The new paths in each: by default 16,384, or 512 for a network.
+        progress: Called with the iterations finished and the iterations in all.
+    """
+    scenario = Scenario.of(strategy, market, settings | {"checkpoint": None, "scheduler": None})
+    limits = [subject_to] if isinstance(subject_to, str) else subject_to
+    figures = [Figure.objective(maximize, minimize), *map(Figure.constraint, limits)]
+    wanted = _wanted(vary)
+    network = network_among(scenario, wanted)
+    if network and (len(wanted) > 1 or np.isfinite(wanted[network]).any()):
+        raise InputError(network, "a network is trained by itself, and takes no bounds.")
+    bounds = {} if network else _bounds(scenario, wanted)
+    first = {name: float(np.clip(number(scenario, name), *bounds[name])) for name in bounds}
+    scenario = scenario.replace(first)
+    paths = Paths(scenario, figures, bounds)
+
+    with ThreadPoolExecutor(thread_count(scenario.run), "mcsim") as pool:
+        space = Weights(network, paths) if network else Fields(scenario, bounds, paths, pool)
+        iterations = _count("iterations", iterations, space.iterations, Range(8, 10**6))
+        space.batch = _count("batch", batch, space.batch, Range(16, 2**22))
+        ascent = ascend(space, figures, iterations, progress)
+
+    def fresh_scores(values: Mapping[str, Any]) -> np.ndarray:
+        count = min(scenario.run.paths or DEFAULT_PATHS, _MOST_FRESH_PATHS)
+        fields = {name: values[name] for name in bounds}
+        return paths.scores(paths.prepare(scenario.replace(values)), fields, FRESH, count)
+
+    values = space.values(ascent.best)
+    best = scenario.replace(values)
+    result = simulate(best)
+    before, after = fresh_scores(first), fresh_scores(values)
+    estimates = list(map(paths.estimate, after))
+    for i, figure in enumerate(figures):
+        with suppress(InputError):  # where the run has the same figure, quote that
+            estimates[i] = statistic(result, figure.text)
+    gain = paths.estimate(after[0] - before[0])
+
+    if isinstance(space, Fields):
+        notes = space.warnings(ascent)
+    else:
+        late = paths.estimate(after[0] - fresh_scores(space.values(ascent.earlier))[0])
+        notes = _still_learning(late, gain, estimates[0], ascent)
+    notes += _missed(figures, estimates, ascent) + [_IN_SAMPLE] * bool(paths.fixed)
+    return Optimum(
+        values={name: plain_value(best, name) for name in values},
+        start=first,
+        goal=f"{figures[0].source} {figures[0].text}",
+        objective=estimates[0],
+        improvement=gain,
+        constraints={f.condition: e for f, e in zip(figures[1:], estimates[1:], strict=True)},
+        history=ascent.values[:, 0].tolist(),
+        batch=paths.fixed or space.batch,
+        result=result,
+        warnings=notes + result.warnings,
+        _best=best,
+    )
+
+
+def _wanted(vary: Any) -> Bounds:
+    if isinstance(vary, str | list | tuple):
+        with within("vary"):
+            vary = dict.fromkeys(convert(tuple[str, ...], vary))
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("vary", 'name the fields to tune, such as "strategy.weights".')
+    bounds = {}
+    for field, ends in vary.items():
+        with within(str(field)):
+            ends = convert(tuple[float | None, ...], (None, None) if ends is None else ends)
+        if len(ends) != 2:
+            raise InputError(field, "expected the bounds (low, high). Either may be None.")
+        low, high = (
+            -math.inf if ends[0] is None else ends[0],
+            math.inf if ends[1] is None else ends[1],
+        )
+        if low >= high:
+            raise InputError(
+                field, f"the bounds {low:g} and {high:g} leave no room. Put low first."
+            )
+        bounds[field] = low, high
+    return bounds
+
+
+def network_among(scenario: Scenario, fields: Iterable[str]) -> str | None:
+    """The field that holds a network, which a strategy may fill in only when it is prepared."""
+    for field in fields:
+        table, _, rest = check_path(scenario, field).partition(".")
+        possible = table == "strategy" and isinstance(scenario.lookup(field), Network | None)
+        if possible and isinstance(Model.prepare(scenario).strategy.lookup(rest), Network):
+            return field
+    return None
+
+
+def _bounds(scenario: Scenario, wanted: Bounds) -> Bounds:
+    """With an entry for each number of a list."""
+    bounds = {}
+    for field, ends in wanted.items():
+        if isinstance(value := scenario.lookup(field), np.ndarray | tuple):
+            bounds |= {f"{field}.{i}": ends for i in range(len(value))}
+        else:
+            bounds[field] = ends
+    return bounds
+
+
+def _count(name: str, given: Any, default: int, allowed: Range) -> int:
+    with within(name):
+        return default if given is None else convert(Annotated[int, allowed], given)
+
+
+def _still_learning(late: Estimate, gain: Estimate, final: Estimate, ascent: Ascent) -> list[str]:
+    if not ascent.responsive.any():
+        return ["Nothing responds smoothly to the network, so it was not trained."]
+    if abs(late) <= max(3 * late.stderr, 0.02 * abs(gain), 1e-3 * abs(final)):
+        return []
+    return [
+        f"The network has not converged: the objective changed by {late} late in the search. "
+        "Raise iterations or batch."
+    ]
+
+
+def _missed(figures: Sequence[Figure], estimates: Sequence[Estimate], ascent: Ascent) -> list[str]:
+    """A constraint that binds is met to within the noise of the search and of the fresh paths."""
+    return [
+        f"The constraint {figure.condition} is missed: it is {estimate}. Start from values that "
+        "meet it, widen the bounds, or relax it."
+        for figure, estimate, noise in list(zip(figures, estimates, ascent.noise, strict=True))[1:]
+        if not figure.sign * (figure.limit - estimate)
+        <= 3 * math.hypot(estimate.stderr, noise) + 1e-3 * abs(figure.limit)
+    ]

@@ -1,0 +1,111 @@
+"""Numeric fields as a space to search, with slopes from differences on common random numbers.
+
+Each candidate is prepared and run by the ordinary engine. So the slopes are right for a ruin
+probability and through host-side preparation, where automatic differentiation is not.
+"""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from mcsim.engine.scenario import Scenario
+from mcsim.errors import InputError
+from mcsim.studies.optimize_ascent import Ascent
+from mcsim.studies.optimize_paths import SEARCH, Paths
+from mcsim.studies.variables import describe, number
+
+Bounds = Mapping[str, tuple[float, float]]
+
+_NUDGE = 0.04
+_HALVINGS = 5
+_SETTLED = 0.02
+
+
+class Fields:
+    """A field is `scale * sinh(coordinate)`, so a step is relative, unless the field is near 0."""
+
+    rate = 0.25
+    iterations = 120
+    batch = 16_384
+
+    def __init__(self, scenario: Scenario, bounds: Bounds, paths: Paths, pool: Executor) -> None:
+        self._scenario, self._names, self._paths, self._pool = scenario, list(bounds), paths, pool
+        self._low, self._high = np.array(list(bounds.values())).T
+        first = np.array([number(scenario, name) for name in bounds])
+        self._scale = np.minimum(np.where(first, abs(first), 1), self._high - self._low) / 4
+        self._limits = np.arcsinh(self._low / self._scale), np.arcsinh(self._high / self._scale)
+        self.start = np.arcsinh(first / self._scale)
+        self._refusals: dict[str, str] = {}
+        """Why the latest iteration could not nudge a field one way."""
+
+    def values(self, point: np.ndarray) -> dict[str, Any]:
+        low, high = point <= self._limits[0], point >= self._limits[1]
+        values = np.select([low, high], [self._low, self._high], self._scale * np.sinh(point))
+        return dict(zip(self._names, values.tolist(), strict=True))
+
+    def measure(self, point: np.ndarray, iteration: int) -> tuple[np.ndarray, np.ndarray]:
+        nudges = _NUDGE * np.eye(len(point))
+        probes = np.clip([point, *(point + nudges), *(point - nudges)], *self._limits)
+        centre, *found = self._pool.map(lambda probe: self._figures(probe, iteration), probes)
+        if isinstance(centre, InputError):
+            raise InputError(centre.field, f"at {describe(self.values(point))}, {centre.problem}")
+        self._refusals = {}
+        for i, figures in enumerate(found):
+            if isinstance(figures, InputError):  # the difference is then one-sided
+                self._refusals[self._names[i % len(point)]] = str(figures)
+                found[i], probes[1 + i] = centre, point
+        (above, below), (up, down) = np.split(np.array(found), 2), np.split(probes[1:], 2)
+        widths = np.diag(up - down)
+        return centre, (above - below).T / np.where(widths, widths, math.inf)
+
+    def move(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
+        if self._allows(target := np.clip(point + step, *self._limits)):
+            return target
+        # One field at a time, so that one at the end of its range does not hold the others back.
+        for alone in np.diag(target - point):
+            tries = (point + alone / 2**k for k in range(_HALVINGS))
+            point = next(filter(self._allows, tries), point)
+        return point
+
+    def warnings(self, ascent: Ascent) -> list[str]:
+        best, earlier, notes = self.values(ascent.best), self.values(ascent.earlier), []
+        for i, name in enumerate(self._names):
+            low, high = (abs(ascent.best[i] - limit[i]) < _SETTLED / 10 for limit in self._limits)
+            if low or high:
+                notes.append(f"{name} ends at its {'lower' if low else 'upper'} bound.")
+            elif name in self._refusals:
+                notes.append(f"{name} ends near the limit of what can run. {self._refusals[name]}")
+            elif not ascent.responsive[i]:
+                notes.append(
+                    f"Nothing responds to {name} near {best[name]:.4g}, so the search had no "
+                    "direction. Start it from another value."
+                )
+            elif abs(ascent.best[i] - ascent.earlier[i]) > _SETTLED:
+                notes.append(
+                    f"{name} has not converged: it moved from {earlier[name]:.4g} to "
+                    f"{best[name]:.4g} late in the search. Raise iterations or batch, or give it "
+                    "bounds if the objective has no peak."
+                )
+        return notes
+
+    def _allows(self, point: np.ndarray) -> bool:
+        try:
+            self._paths.prepare(self._scenario.replace(self.values(point)))
+        except InputError:
+            return False
+        return True
+
+    def _figures(self, point: np.ndarray, iteration: int) -> Any:
+        """The figures' values, or the error that says why there are none."""
+        fields = self.values(point)
+        try:
+            model = self._paths.prepare(self._scenario.replace(fields))
+            with np.errstate(all="ignore"):
+                values = self._paths.scores(model, fields, SEARCH + iteration, self.batch).mean(1)
+            self._paths.check_finite(values)
+        except InputError as error:
+            return error
+        return values

@@ -1,0 +1,95 @@
+"""A network's weights as a space to search, with slopes by back-propagation through the paths."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.engine.compiled import Compiled
+from mcsim.engine.model import Model
+from mcsim.errors import InputError
+from mcsim.kernels import reverse
+from mcsim.kernels.noise import Noise, PathIndex
+from mcsim.network import Network
+from mcsim.studies.optimize_figures import Figure
+from mcsim.studies.optimize_paths import SEARCH, Paths
+
+
+class Weights:
+    """The point is all the layers, flattened."""
+
+    rate = 0.02
+    iterations = 500
+    batch = 512
+
+    def __init__(self, field: str, paths: Paths) -> None:
+        self._field, self._paths = field, paths
+        self._layers = _network(paths.model, field).layers
+        self.start = np.concatenate([layer.ravel() for layer in self._layers])
+        for figure in paths.figures:
+            for name in paths.events.intersection(term.name for term in figure.terms):
+                raise InputError(
+                    figure.source,
+                    f"{name} is true or false on each path, so it has no slope to train a network "
+                    "by. Use an amount, such as terminal_wealth.shortfall_0.05.",
+                )
+
+    def values(self, point: np.ndarray) -> dict[str, Any]:
+        return {self._field: Network(_shaped(point, self._layers))}
+
+    def measure(self, point: np.ndarray, iteration: int) -> tuple[np.ndarray, np.ndarray]:
+        paths, setup = self._paths, self._paths.model.setup
+        kernel = Compiled(
+            _slopes,
+            paths.model.seeded(paths.seed, SEARCH + iteration),
+            setup.dtype,
+            jax.local_devices()[0],
+            field=self._field,
+            figures=tuple(paths.figures),
+            steps=setup.steps,
+            batch=paths.fixed or self.batch,
+        )
+        values, slopes = (x.astype(float) for x in kernel(point.astype(setup.dtype)))
+        paths.check_finite(values + slopes.sum(1))
+        return values, slopes
+
+    def move(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return point + step
+
+
+def _network(model: Model, field: str) -> Any:
+    table, _, rest = field.partition(".")
+    return getattr(model, table).lookup(rest)
+
+
+def _shaped(point: Any, layers: Sequence[Any]) -> tuple[Any, ...]:
+    ends = np.cumsum([layer.size for layer in layers])
+    return tuple(
+        point[end - x.size : end].reshape(x.shape) for x, end in zip(layers, ends, strict=True)
+    )
+
+
+def _slopes(
+    tree: tuple[Model, Noise],
+    point: Array,
+    *,
+    field: str,
+    figures: tuple[Figure, ...],
+    steps: int,
+    batch: int,
+) -> tuple[Array, Array]:
+    model, noise = tree
+    paths = PathIndex(jnp.arange(batch, dtype=jnp.uint32), jnp.uint32(0))
+
+    def measure(point: Array) -> Array:
+        layers = _shaped(point, _network(model, field).layers)
+        trial = eqx.tree_at(lambda m: _network(m, field).layers, model, layers)
+        outputs = reverse.final(trial, trial.values, noise, paths, steps).outputs
+        return jnp.stack([figure.scores(outputs).mean() for figure in figures])
+
+    values, pull_back = jax.vjp(measure, point)
+    return values, jax.lax.map(pull_back, jnp.eye(len(figures), dtype=point.dtype))[0]

@@ -1,0 +1,1 @@
+"""A strategy whose rule is a trained network."""

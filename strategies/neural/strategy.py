@@ -1,0 +1,185 @@
+"""A saver whose weights and spending come from a neural network."""
+
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.amounts import Amount, paid_between
+from mcsim.errors import InputError
+from mcsim.fields import NonNegative, Range, Rate
+from mcsim.kernels.table import Table
+from mcsim.move import Move
+from mcsim.network import Network
+from mcsim.setup import Setup
+from mcsim.strategies.life_cycle.optimum import Preferences
+from mcsim.strategies.life_cycle.weights import RiskAversion
+from mcsim.strategy import Strategy
+
+_INPUTS = 3
+_TINY = 1e-9
+
+
+class Plan(NamedTuple):
+    """Amounts are in units of `level`, so that the network and float32 see numbers near 1."""
+
+    level: Any
+    """Wealth and all income, spread evenly over the years and the horizon's share."""
+    resources: Any
+    """Wealth and all income."""
+    income: Table
+    to_come: Table
+    """The income from each step on, not discounted."""
+    years_left: Table
+    """After each step, with the horizon's share."""
+    preferences: Preferences
+
+
+class State(NamedTuple):
+    wealth: Any
+    spent_pv: Any = 0.0
+    felicity: Any = 0.0
+    spending: Any = 0.0
+    risky_share: Any = 0.0
+    date: Any = 0
+
+
+class Neural(Strategy):
+    """Asks a network for its weights and spending, given time and wealth. `optimize` trains it.
+
+    Within a step: spending, growth, and then income. It never sells short, spends more than it has
+    or borrows against income.
+
+    Args:
+        wealth: At time 0.
+        risk_aversion: Relative risk aversion, for the output `utility`; 1 is log utility.
+        income: Per year.
+        impatience: The rate at which utility is discounted.
+        consume: Whether spending has utility. If not, nothing is spent.
+        terminal_weight: The weight on the utility of terminal wealth.
+        max_leverage: The largest risky holding per unit of wealth; 1 forbids borrowing.
+        network: A trained network, or its file. By default an untrained one is made.
+        hidden: The number of units in each hidden layer of that untrained network.
+        network_seed: The seed of its weights.
+    """
+
+    monetary: ClassVar[tuple[str, ...]] = (*Strategy.monetary, "spending")
+
+    wealth: NonNegative
+    risk_aversion: RiskAversion
+    income: Amount = 0.0
+    impatience: Rate = 0.0
+    consume: bool = True
+    terminal_weight: NonNegative = 1.0
+    max_leverage: Annotated[float, Range(0, 10, fraction=True)] = 1.0
+    network: Network | None = None
+    hidden: tuple[Annotated[int, Range(1, 256)], ...] = (16, 16)
+    network_seed: Annotated[int, Range(0, 2**31 - 1)] = 0
+
+    def check(self) -> None:
+        if self.consume and not self.wealth:
+            problem = "the first step's spending comes before any income. Give at least that much."
+            raise InputError("wealth", problem)
+        if not (self.consume or self.terminal_weight):
+            problem = "with nothing consumed, all utility is the horizon's. Make this positive."
+            raise InputError("terminal_weight", problem)
+
+    def prepared(self, setup: Setup) -> Self:
+        sizes = _INPUTS, *self.hidden, setup.assets + self.consume
+        network = self.network or Network.untrained(sizes, self.network_seed)
+        if (network.sizes[0], network.sizes[-1]) != (sizes[0], sizes[-1]):
+            raise InputError(
+                "network",
+                f"this maps {network.sizes[0]} inputs to {network.sizes[-1]} outputs, but "
+                f"{sizes[0]} to {sizes[-1]} are needed: one for each risky asset, and one more if "
+                "consume is true. Train a network for this scenario.",
+            )
+        return Strategy.prepared(self.replace({"network": network}), setup)
+
+    def prepare(self, setup: Setup) -> Plan:
+        income = paid_between(self.income, setup.times)
+        resources = self.wealth + income.sum()
+        if not resources:
+            raise InputError("wealth", "there is nothing to invest. Give some wealth or income.")
+        years_left = self.consume * (setup.years - setup.times).clip(0)
+        years_left += self.terminal_weight ** (1 / self.risk_aversion)
+        level = resources / years_left[0]
+        return Plan(
+            level=level,
+            resources=years_left[0],
+            income=Table(income / level),
+            to_come=Table(np.cumsum(income[::-1])[::-1] / level),
+            years_left=Table(years_left[1:]),
+            preferences=self._preferences(level, setup),
+        )
+
+    def _preferences(self, level: float, setup: Setup) -> Preferences:
+        power, rate = 1 - self.risk_aversion, self.impatience
+        last = self.terminal_weight * np.exp(-rate * setup.years)
+        weights = np.append(paid_between(float(self.consume), setup.times, rate), last)
+        if abs(power * np.log(level)) > 0.75 * np.log(np.finfo(setup.dtype).max):
+            raise InputError(
+                "risk_aversion",
+                f"the utility of amounts near {level:,.6g} is beyond the range of the run's floats. "
+                'Give money in units near that amount, or set run.dtype = "float64".',
+            )
+        offset = 0.0 if power else weights.sum() * np.log(level)
+        return Preferences(power, Table(weights), offset, level**power)
+
+    def init(self, setup: Setup) -> State:
+        return State(self.wealth / self.plan.level)
+
+    def step(self, state: State, move: Move) -> State:
+        assert self.network is not None
+        plan, wealth, felicity = self.plan, state.wealth, state.felicity
+        reserve = jnp.maximum(wealth + plan.to_come[move.index], _TINY)
+        time, saved = move.time / move.horizon, wealth / reserve
+        signals = self.network([2 * time - 1, 2 * saved - 1, jnp.log(reserve / plan.resources)])
+
+        spent = 0.0
+        if self.consume:
+            # The odds of spending to keeping. A signal of 0 spreads the reserve about evenly.
+            spend, keep = jnp.exp(signals[-1]) * move.dt, saved * plan.years_left[move.index]
+            spent, wealth = wealth * spend / (spend + keep), wealth * keep / (spend + keep)
+            felicity += plan.preferences.felicity(spent / move.dt, move.index)
+            signals = signals[:-1]
+        weights = self.max_leverage * jax.nn.softmax(jnp.append(signals, 0))[:-1]
+        return State(
+            wealth=wealth * jnp.maximum(move.growth(weights), 0) + plan.income[move.index],
+            spent_pv=state.spent_pv + move.discount * move.cash * spent,
+            felicity=felicity,
+            spending=spent / move.dt,
+            risky_share=weights.sum(),
+            date=move.index + 1,
+        )
+
+    def outputs(self, state: State) -> dict[str, Any]:
+        level, preferences = self.plan.level, self.plan.preferences
+        # An unvalued wealth of 0 has an infinite slope, which a weight of 0 would turn into NaN.
+        left = jnp.where(self.terminal_weight > 0, state.wealth, 1)
+        return {
+            "terminal_wealth": level * state.wealth,
+            "utility": preferences.utility(state.felicity + preferences.felicity(left, state.date)),
+            "spent_pv": level * state.spent_pv,
+        }
+
+    def track(self, state: State) -> dict[str, Any]:
+        """Spending and the risky share are those of the latest step."""
+        tracked = {"wealth": self.plan.level * state.wealth, "risky_share": state.risky_share}
+        return tracked | ({"spending": self.plan.level * state.spending} if self.consume else {})
+
+    def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
+        """The sure amount that gives the same utility, if spent yearly and left at the horizon."""
+        if "utility" not in means:
+            return {}
+        mean = means["utility"] / self.plan.preferences.weights.values.sum()
+        power = 1 - self.risk_aversion
+        return {"certainty_equivalent": (power * mean) ** (1 / power) if power else np.exp(mean)}
+
+    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        if not setup.exact or (self.max_leverage > 1 and not setup.continuous):
+            return None
+        discount = np.exp(-setup.model.rate * setup.times[1:])
+        income = float(discount @ paid_between(self.income, setup.times))
+        return {"terminal_wealth": float(discount[-1]), "spent_pv": 1.0}, self.wealth + income
