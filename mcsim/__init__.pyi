@@ -32,6 +32,11 @@ from .studies.compare import compare as compare
 from .studies.compare_result import Comparison as Comparison
 from .studies.optimize import optimize as optimize
 from .studies.optimize_result import Optimum as Optimum
+from .studies.sensitivities import sensitivities as sensitivities
+from .studies.sensitivities_result import Sensitivities as Sensitivities
+from .studies.solve import solve as solve
+from .studies.solve_result import OutOfReach as OutOfReach
+from .studies.solve_result import Solution as Solution
 from .studies.sweep import sweep as sweep
 from .studies.sweep_result import Sweep as Sweep
 from .studies.variance import variance as variance

@@ -4,7 +4,20 @@ import sys
 
 import typer
 
-from mcsim.cli import bench, compare, data, examples, fit, optimize, run, sweep, validate, variance
+from mcsim.cli import (
+    bench,
+    compare,
+    data,
+    examples,
+    fit,
+    optimize,
+    run,
+    sensitivities,
+    solve,
+    sweep,
+    validate,
+    variance,
+)
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +32,8 @@ app.command()(examples.examples)
 app.command()(compare.compare)
 app.command()(sweep.sweep)
 app.command()(optimize.optimize)
+app.command()(solve.solve)
+app.command()(sensitivities.sensitivities)
 app.command()(variance.variance)
 app.command()(bench.bench)
 app.command()(validate.validate)

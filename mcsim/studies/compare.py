@@ -178,8 +178,7 @@ class _Contest:
         for i, (name, part) in enumerate(values.items()):
             groups["wins", name] = Values({key: tops[i] for key, tops in alone.items()}, {})
             if name != self.baseline:
-                with np.errstate(invalid="ignore"):  # the strategy's own result reports it
-                    gaps = {k: part.outputs[k].astype(float) - base.outputs[k] for k in scores}
+                gaps = {k: paired.less(part.outputs[k], base.outputs[k]) for k in scores}
                 controls = paired.joint_controls({self.baseline: base, name: part})
                 groups["gap", name] = Values(gaps, controls)
                 groups["better", name] = Values({k: s[i] > s[0] for k, s in scores.items()}, {})

@@ -9,32 +9,19 @@ from mcsim.engine.scenario import check_format
 from mcsim.errors import suggest
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import stored
+from mcsim.studies.paired import Measured
 from mcsim.tables import Printable, Rows, data_frame, strict
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Difference:
-    """One output of a strategy against the baseline's, path by path."""
+class Difference(Measured):
+    """The mean of a strategy's output less the baseline's, on the same paths."""
 
-    estimate: Estimate
-    """The mean of the strategy's output less the baseline's."""
     better: Estimate
     """The share of paths on which the strategy beats the baseline."""
     worse: Estimate
-
-    @property
-    def mean(self) -> float:
-        return float(self.estimate)
-
-    @property
-    def stderr(self) -> float:
-        return self.estimate.stderr
-
-    @property
-    def ci(self) -> tuple[float, float]:
-        return self.estimate.ci
 
     def to_dict(self) -> dict[str, Any]:
         shares = {"better": self.better.to_dict(), "worse": self.worse.to_dict()}

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -14,10 +15,30 @@ from mcsim.engine.merge import MergeTree
 from mcsim.engine.scenario import Run, Scenario
 from mcsim.engine.simulate import simulate
 from mcsim.engine.threads import thread_count
+from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.summary import Frame, Summary, Values
 
 K = TypeVar("K", bound=Hashable)
 Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The mean of a figure that is found path by path. It reads like an `Output`."""
+
+    estimate: Estimate
+
+    @property
+    def mean(self) -> float:
+        return float(self.estimate)
+
+    @property
+    def stderr(self) -> float:
+        return self.estimate.stderr
+
+    @property
+    def ci(self) -> tuple[float, float]:
+        return self.estimate.ci
 
 
 class Tally(NamedTuple):
@@ -63,6 +84,12 @@ def joint_controls(values: Mapping[str, Values]) -> dict[str, np.ndarray]:
 def weighted(column: np.ndarray, values: Values) -> np.ndarray:
     """In float64, and such that the plain mean is right under importance sampling too."""
     return column.astype(float) * (1 if values.weights is None else values.weights)
+
+
+def less(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A difference in float64. Paths that are not finite are counted when it is summarised."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.subtract(first, second, dtype=float)
 
 
 def pilot(job: Job) -> Values:

@@ -1,5 +1,6 @@
 """The fields of a scenario that a study varies, named by their dotted paths."""
 
+import dataclasses
 import json
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -24,7 +25,7 @@ def check_path(scenario: Scenario, field: str) -> str:
 
 
 def _paths(spec: Spec, prefix: str) -> Iterator[str]:
-    for name in spec.to_dict().keys() - {"type", "format"}:
+    for name in _keys(spec):
         yield prefix + name
         if isinstance(value := spec.lookup(name), Spec):
             yield from _paths(value, f"{prefix}{name}.")
@@ -46,11 +47,47 @@ def number(scenario: Scenario, field: str) -> float:
     if isinstance(value, np.ndarray | tuple):
         raise InputError(field, f"this is a list. Name one of its entries, such as {field}.0.")
     if isinstance(value, Spec):
-        keys = ", ".join(key for key in value.to_dict() if key != "type")
+        keys = ", ".join(_keys(value))
         raise InputError(field, f"this is a table. Name one of its keys: {keys}.")
     if value is None:
         raise InputError(field, "this has no value. Set one to start from.")
     raise InputError(field, "this does not vary continuously. Try its values with a sweep.")
+
+
+def entries(scenario: Scenario, path: str) -> dict[str, list[str]]:
+    """For each field at or under `path`, the paths of the real numbers in it."""
+    value = scenario.lookup(path)
+    if isinstance(value, float):
+        return {path: [path]}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        cells = list(np.ndindex(value.shape))
+        if _is_correlation(value):
+            cells = [(i, j) for i, j in cells if i < j]
+        return {path: [".".join([path, *map(str, cell)]) for cell in cells]}
+    keys = _keys(value) if isinstance(value, Spec) else []
+    if isinstance(value, tuple):
+        keys = list(map(str, range(len(value))))
+    found = {k: v for key in keys for k, v in entries(scenario, f"{path}.{key}").items()}
+    if isinstance(value, tuple):
+        return {path: [entry for numbers in found.values() for entry in numbers]}
+    return found
+
+
+def mirror(scenario: Scenario, field: str) -> list[str]:
+    """The paths that move with a field: an entry of a correlation matrix has a twin."""
+    parent, *cell = field.rsplit(".", 2)
+    if len(cell) == 2 and _is_correlation(scenario.lookup(parent)):
+        return [field, ".".join([parent, *cell[::-1]])]
+    return [field]
+
+
+def _is_correlation(value: Any) -> bool:
+    matrix = isinstance(value, np.ndarray) and value.ndim == 2
+    return matrix and np.array_equal(value, value.T) and bool((np.diag(value) == 1).all())
+
+
+def _keys(spec: Spec) -> list[str]:
+    return [field.name for field in dataclasses.fields(spec) if field.init]
 
 
 def label(value: Any) -> str:

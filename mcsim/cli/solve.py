@@ -1,0 +1,50 @@
+"""`mcsim solve`."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.errors import InputError
+
+
+def solve(
+    source: Source,
+    field: Annotated[
+        str, typer.Option("--for", metavar="FIELD", help="Such as strategy.spending.amount.")
+    ],
+    target: Annotated[
+        str,
+        typer.Option(
+            metavar="FIGURE=VALUE", help="Such as ruin=0.1 or terminal_wealth.quantile_0.05=50."
+        ),
+    ],
+    between: Annotated[
+        str | None, typer.Option(metavar="LOW:HIGH", help="The values to search, such as 0:1.")
+    ] = None,
+    assignments: Assignments = None,
+    json: Json = False,
+    out: Out = None,
+) -> None:
+    """Find the value of a field at which a figure meets a target."""
+    name, equals, goal = (part.strip() for part in target.rpartition("="))
+    if not equals or not name:
+        raise InputError("--target", f"expected FIGURE=VALUE, such as ruin=0.1, not {target!r}.")
+    if between is not None and between.count(":") != 1:
+        raise InputError("--between", f"expected LOW:HIGH, such as 0:1, not {between!r}.")
+    scenario = open_scenario(source, assignments, out)
+    from mcsim.io.load import parse_value
+    from mcsim.studies.solve import solve
+
+    limits = None if between is None else [parse_value(end.strip()) for end in between.split(":")]
+    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
+    with progress_bar("runs") as progress:
+        solution = solve(
+            scenario,
+            vary=field,
+            target={name: parse_value(goal)},
+            between=limits,
+            progress=progress,
+        )
+    show(solution, json, out)

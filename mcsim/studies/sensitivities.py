@@ -1,0 +1,206 @@
+"""The derivative of every output's mean in every numeric field.
+
+The pathwise derivative has no truncation error, but misses all that comes from jumps in an output,
+as at ruin or a barrier. A difference on common random numbers sees everything. So both are taken on
+every path, and the pathwise one is reported where the two agree.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mcsim.engine.job import Job
+from mcsim.engine.result import Result
+from mcsim.engine.scenario import Scenario
+from mcsim.engine.simulate import simulate
+from mcsim.errors import InputError, within
+from mcsim.estimators.conclude import Conclusion
+from mcsim.estimators.design import critical
+from mcsim.estimators.distribution import Distribution
+from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
+from mcsim.estimators.summary import Frame, Values
+from mcsim.fields import convert
+from mcsim.market import Market
+from mcsim.strategy import Strategy
+from mcsim.studies import paired
+from mcsim.studies.sensitivities_result import Sensitivities, Slope
+from mcsim.studies.stencil import Stencil
+from mcsim.studies.tangent import Tangent
+from mcsim.studies.variables import check_path, entries, number
+
+_LONGEST_LIST = 25
+_FEW = 30
+"""A variance that rests on fewer paths than this may be far too small."""
+
+
+def sensitivities(
+    strategy: Strategy | Scenario,
+    market: Market | None = None,
+    *,
+    fields: Sequence[str] | None = None,
+    progress: paired.Progress | None = None,
+    **settings: Any,
+) -> Sensitivities:
+    """The derivative of each output's mean in each field, with error bars.
+
+    Args:
+        strategy: A strategy, or a scenario.
+        market: The market, unless a scenario is given.
+        fields: Dotted paths, such as `"strategy.spending.amount"`; a table or a list stands for
+            all the numbers in it. By default, those of the strategy and the market.
+        progress: Called with the fields finished and the fields in all.
+        **settings: As for `simulate`. `scheduler`, `checkpoint` and `tracked_paths` are not used.
+    """
+    scenario = Scenario.of(strategy, market, settings)
+    warnings = paired.local_warnings(scenario.run)
+    scenario = paired.repeatable(Scenario.of(scenario, None, {"scheduler": None}))
+    paths = _fields(scenario, fields, warnings)
+    result = simulate(scenario)
+    scenario = Scenario.of(scenario, None, {"tolerance": None, "paths": result.run["paths"]})
+    plain = Job.prepare(Scenario.of(scenario, None, {"controls": False}))
+
+    slopes: dict[str, dict[str, Slope]] = {name: {} for name in result.outputs}
+    values = {}
+    for done, field in enumerate(paths, 1):
+        try:
+            stencil = Stencil.choose(scenario, field, plain)
+        except InputError as error:
+            if field in (fields or ()):
+                raise
+            warnings.append(f"{field} is left out: {error.problem}")
+            continue
+        values[field] = number(scenario, field)
+        derivative = _Derivative(scenario, field, stencil, plain, result)
+        for name, table in slopes.items():
+            table[field] = derivative.slope(name)
+        warnings += derivative.warnings()
+        if progress:
+            progress(done, len(paths))
+    return Sensitivities(slopes, values, result, warnings + result.warnings)
+
+
+def _fields(scenario: Scenario, named: Sequence[str] | None, warnings: list[str]) -> list[str]:
+    found: list[str] = []
+    if named is None:
+        for table in ("strategy", "market"):
+            for field, numbers in entries(scenario, table).items():
+                if len(numbers) > _LONGEST_LIST:
+                    warnings.append(f"{field} has {len(numbers):,} entries. Name it to include it.")
+                else:
+                    found += numbers
+        return found
+    with within("fields"):
+        named = convert(tuple[str, ...], named)
+        if not named:
+            raise InputError("", "this is empty. Name a field, or leave it out.")
+    for field in named:
+        inside = entries(scenario, check_path(scenario, field)).values()
+        for path in [path for numbers in inside for path in numbers] or [field]:
+            number(scenario, path)
+            found.append(path)
+    return list(dict.fromkeys(found))
+
+
+class _Derivative:
+    """All outputs' slopes in one field."""
+
+    def __init__(
+        self, scenario: Scenario, field: str, stencil: Stencil, plain: Job, result: Result
+    ) -> None:
+        self._field, self._stencil, self._result = field, stencil, result
+        self._near = {f"step {i}": Job.prepare(s) for i, s in enumerate(stencil.scenarios)}
+        self._design = dataclasses.replace(plain.frame.design, weighted=False)
+        self._tangent = self._pathwise(scenario, plain)
+        jobs = [*self._near.values(), *([self._tangent] if self._tangent else [])]
+        self._tally = paired.tally(jobs, self._combine, self._frame, scenario.run)[None]
+        self._columns = Conclusion(*self._tally).outputs
+        self._thin: list[str] = []
+        self._failed: list[str] = []
+
+    def slope(self, name: str) -> Slope:
+        stencil, level = self._stencil, self._result[name]
+        difference, correction = (self._column(kind, name) for kind in ("difference", "correction"))
+        if difference.nonfinite or level.nonfinite:
+            self._failed.append(name)
+            return Slope(Estimate.missing(), "difference", stencil.step)
+        factor = critical(self._design.scrambled)
+        rounding = float(abs(stencil.weights()).sum()) * level.rounding
+        if self._is_smooth(name, rounding):
+            self._check_paths("pathwise", name)
+            return Slope(self._column("pathwise", name).estimate, "pathwise", None)
+
+        self._check_paths("difference", name)
+        # The last correction of an extrapolation bounds the error that is left after it.
+        stderr = math.hypot(difference.stderr, correction.mean)
+        if level.probability and not difference.std:
+            # No path changed, which by the rule of three still allows three that might have.
+            stderr = 3 / factor / (2 * stencil.step * self._tally.summary.paths)
+            rounding = 0
+        method = "difference" if stencil.central else "one-sided difference"
+        estimate = Estimate.around(difference.mean, stderr, rounding, factor)
+        return Slope(estimate, method, stencil.step)
+
+    def warnings(self) -> list[str]:
+        notes = (
+            (self._failed, "is missing: some paths are not finite near this value."),
+            (self._thin, "rests on few paths, so its error bar may be too small. Take more."),
+        )
+        return [
+            f"The slope in {self._field} of {', '.join(names)} {problem}"
+            for names, problem in notes
+            if names
+        ]
+
+    def _pathwise(self, scenario: Scenario, plain: Job) -> Tangent | None:
+        if all(output.probability for output in self._result.outputs.values()):
+            return None
+        step, nodes = self._stencil.step / 100, self._stencil.rough_nodes
+        try:
+            tangent = Tangent.along(plain, Stencil.around(scenario, self._field, step, [nodes]))
+            if tangent:
+                tangent.compile()
+        except (TypeError, ValueError, NotImplementedError):  # such as a callback, in a user's step
+            return None
+        return tangent
+
+    def _combine(self, parts: list[Values]) -> dict[None, Values]:
+        near, columns = dict(zip(self._near, parts, strict=False)), {}
+        for name in self._result.outputs:
+            values = [paired.weighted(part.outputs[name], part) for part in near.values()]
+            difference = self._stencil.slope(values)
+            rough = self._stencil.slope(values, len(self._stencil.rough_nodes))
+            columns[f"difference {name}"] = difference
+            columns[f"correction {name}"] = paired.less(difference, rough)
+            if self._tangent and not self._result[name].probability:
+                pathwise = paired.weighted(parts[-1].outputs[name], parts[-1])
+                columns[f"pathwise {name}"] = pathwise
+                columns[f"gap {name}"] = paired.less(difference, pathwise)
+        return {None: Values(columns, paired.joint_controls(near))}
+
+    def _frame(self, _: None, values: Values) -> Frame:
+        return Frame.fit(values, paired.control_means(self._near), self._design)
+
+    def _column(self, kind: str, name: str) -> Output:
+        return self._columns[f"{kind} {name}"]
+
+    def _is_smooth(self, name: str, rounding: float) -> bool:
+        """Whether the two methods agree on average, and nearly so path by path.
+
+        The test is strict, since the difference is right either way. A NaN fails it.
+        """
+        if f"pathwise {name}" not in self._columns:
+            return False
+        pathwise, gap, correction = (
+            self._column(kind, name) for kind in ("pathwise", "gap", "correction")
+        )
+        on_average = abs(gap.mean) <= 3 * gap.stderr + abs(correction.mean) / 10 + rounding
+        return on_average and gap.std <= pathwise.std / 2 + rounding
+
+    def _check_paths(self, kind: str, name: str) -> None:
+        (frame, summary), key = self._tally, f"{kind} {name}"
+        histogram = summary.histograms[list(frame.grids).index(key)]
+        distribution = Distribution(histogram, frame.grids[key], frame.design, summary.paths)
+        if distribution.variance_carriers() < _FEW:
+            self._thin.append(name)

@@ -1,0 +1,84 @@
+"""Each path's derivatives in one field, by forward-mode automatic differentiation."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mcsim.engine.compiled import Compiled, Skeleton
+from mcsim.engine.job import Job
+from mcsim.engine.layout import Layout
+from mcsim.engine.model import Model
+from mcsim.estimators.summary import Values
+from mcsim.kernels import loop
+from mcsim.kernels.noise import Noise, PathIndex
+from mcsim.studies.stencil import Stencil
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent(Job):
+    """A job whose values are the derivatives of another's outputs. All fields share one compile."""
+
+    direction: tuple[np.ndarray, ...] = ()
+    """The derivative in the field of each array of floats in the prepared model."""
+
+    @classmethod
+    def along(cls, job: Job, stencil: Stencil) -> "Tangent | None":
+        """None if the field changes the model's structure.
+
+        Autodiff cannot see into `prepare`. It is deterministic and in float64, so a difference
+        with a very short step gives the direction in which it moves the model.
+        """
+        tables = [_floats(model) for model in stencil.models]
+        if any(structure != _floats(job.model)[0] for structure, _ in tables):
+            return None
+        columns = zip(*(arrays for _, arrays in tables), strict=True)
+        return cls(
+            **{field.name: getattr(job, field.name) for field in dataclasses.fields(job)},
+            direction=tuple(map(stencil.slope, columns)),
+        )
+
+    @cached_property
+    def _kernels(self) -> list[Compiled]:
+        tree, dtype = (*self.model.seeded(self.seed), self.direction), self.model.setup.dtype
+        return [Compiled(_slopes, tree, dtype, d, layout=self.layout) for d in jax.local_devices()]
+
+
+def _parts(model: Model) -> tuple[Any, ...]:
+    return model.strategy, model.market, model.setup
+
+
+def _floats(model: Model) -> tuple[Any, list[np.ndarray]]:
+    skeleton, arrays = Skeleton.split(_parts(model), "float64")
+    structure = skeleton, [(array.shape, array.dtype) for array in arrays]
+    return structure, [array for array in arrays if array.dtype.kind == "f"]
+
+
+def _slopes(
+    tree: tuple[Model, Noise, tuple[Array, ...]], first: PathIndex, blocks: Array, *, layout: Layout
+) -> Values:
+    model, noise, direction = tree
+    leaves, structure = jax.tree.flatten(_parts(model))
+    places = [i for i, x in enumerate(leaves) if isinstance(x, Array) and x.dtype.kind == "f"]
+
+    point = tuple(leaves[i] for i in places)
+
+    def block(paths: PathIndex) -> Values:
+        def outputs(*floats: Array) -> tuple[Any, Any]:
+            moved = dict(enumerate(leaves)) | dict(zip(places, floats, strict=True))
+            strategy, market, setup = structure.unflatten(list(moved.values()))
+            near = dataclasses.replace(model, strategy=strategy, market=market, setup=setup)
+            values = loop.final(near, near.values, noise, paths, setup.steps, layout.tiling)
+            return {
+                k: jnp.asarray(v, setup.dtype) for k, v in values.outputs.items()
+            }, values.weights
+
+        _, slopes, weights = jax.jvp(outputs, point, direction, has_aux=True)
+        return Values(slopes, {}, weights)
+
+    return loop.run_blocks(block, first, blocks, layout.tiling.block, layout.batch_size)
