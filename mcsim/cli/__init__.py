@@ -11,6 +11,7 @@ from mcsim.cli import (
     examples,
     fit,
     optimize,
+    report,
     run,
     sensitivities,
     solve,
@@ -34,6 +35,7 @@ app.command()(sweep.sweep)
 app.command()(optimize.optimize)
 app.command()(solve.solve)
 app.command()(sensitivities.sensitivities)
+app.command()(report.report)
 app.command()(variance.variance)
 app.command()(bench.bench)
 app.command()(validate.validate)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mcsim.errors import InputError
-from mcsim.io.export import as_json, check_destination, save
+from mcsim.io.export import as_json, check_destination, check_figure_destination, save, save_figure
 
 if TYPE_CHECKING:
     from mcsim.engine.scenario import Scenario
@@ -33,6 +33,9 @@ Out = Annotated[
 
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write a report to an .html file.")
 ]
 
 _QUIET_SECONDS = 1.0
@@ -79,6 +82,21 @@ def show(result: Any, json: bool, out: Path | None = None) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
     if failure:
         raise failure
+
+
+def check_drawings(report: Path | None, plot: Path | None) -> None:
+    """Refuse a destination before any work is spent on what would go there."""
+    if report:
+        check_destination(report, (".html", ".htm"))
+    if plot:
+        check_figure_destination(plot)
+
+
+def draw(result: Any, report: Path | None, plot: Path | None, **choices: str | None) -> None:
+    if report:
+        result.report(report, **choices)
+    if plot:
+        save_figure(result.plot(**choices), plot)
 
 
 @contextmanager

@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import Assignments, Json, Out, open_scenario, progress_bar, show
+from mcsim.cli.common import (
+    Assignments,
+    Json,
+    Out,
+    Plot,
+    Report,
+    check_drawings,
+    draw,
+    open_scenario,
+    progress_bar,
+    show,
+)
 from mcsim.errors import InputError
 
 
@@ -25,6 +36,8 @@ def compare(
     assignments: Assignments = None,
     json: Json = False,
     out: Out = None,
+    report: Report = None,
+    plot: Plot = None,
 ) -> None:
     """Run scenarios on the same paths: paired differences and wins.
 
@@ -32,6 +45,7 @@ def compare(
     """
     if len(sources) < 2:
         raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")
+    check_drawings(report, plot)
     scenarios = [open_scenario(source, assignments, out) for source in sources]
     from mcsim.studies.compare import compare, unique
 
@@ -46,3 +60,4 @@ def compare(
             progress=progress,
         )
     show(comparison, json, out)
+    draw(comparison, report, plot)

@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.cli.common import (
+    Assignments,
+    Json,
+    Out,
+    Plot,
+    Report,
+    Source,
+    check_drawings,
+    draw,
+    open_scenario,
+    progress_bar,
+    show,
+)
 from mcsim.errors import InputError
 
 
@@ -22,6 +34,15 @@ def sweep(
     assignments: Assignments = None,
     json: Json = False,
     out: Out = None,
+    report: Report = None,
+    plot: Plot = None,
+    risk: Annotated[
+        str | None,
+        typer.Option(metavar="FIGURE", help="The frontier's risk, as in terminal_wealth.std."),
+    ] = None,
+    reward: Annotated[
+        str | None, typer.Option(metavar="FIGURE", help="The frontier's return, as in spent_pv.")
+    ] = None,
 ) -> None:
     """Run a grid of values on the same random numbers."""
     axes: dict[str, str] = {}
@@ -33,6 +54,7 @@ def sweep(
         if field in axes:
             raise InputError(field, "this is varied twice. Put its values in one list.")
         axes[field] = values
+    check_drawings(report, plot)
     scenario = open_scenario(source, assignments, out)
     from mcsim.studies.sweep import sweep
 
@@ -40,3 +62,4 @@ def sweep(
     with progress_bar("points") as progress:
         result = sweep(scenario, vary=axes, progress=progress)
     show(result, json, out)
+    draw(result, report, plot, risk=risk, reward=reward)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsim.engine.diagnose import explained
 from mcsim.engine.job import Job
+from mcsim.engine.model import Model
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.estimators.conclude import Conclusion
@@ -58,7 +59,15 @@ def assemble(
         "versions": dict(versions()),
     }
     worst = _worst(job, labels) if labels else []
-    return Result(tables, info, conclusion.outputs, derived, analytic, tracked, worst, notes)
+    known = functools.partial(_known_means, model)
+    return Result(tables, info, conclusion.outputs, derived, analytic, tracked, worst, notes, known)
+
+
+def _known_means(model: Model) -> dict[str, float]:
+    if model.real:  # they are in nominal terms
+        return {}
+    with explained(model.strategy, "strategy"):
+        return {k: float(v) for k, v in model.strategy.known_means(model.setup).items()}
 
 
 @functools.cache

@@ -1,22 +1,24 @@
 """The result of a run."""
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mcsim.engine.scenario import check_format
-from mcsim.errors import suggest
+from mcsim.errors import InputError, suggest
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.fan import Fan
 from mcsim.estimators.output import Output, stored
+from mcsim.reportable import Reportable
 from mcsim.tables import Printable, Rows, data_frame, strict
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Printable):
+class Result(Printable, Reportable):
     """Estimates with their error bars. `result["ruin"]` is the summary of that output."""
 
     scenario: dict[str, Any]
@@ -32,6 +34,22 @@ class Result(Printable):
     worst: list[dict[str, Any]]
     """For a market that names its paths, as rolling history does, the lowest of them."""
     warnings: list[str]
+    _known_means: Callable[[], dict[str, float]] = dict
+
+    @functools.cached_property
+    def known_means(self) -> dict[str, float]:
+        """The exact mean of each output that has one, found when it is first asked for."""
+        try:
+            known = self._known_means()
+        except InputError as error:  # a faulty check must not cost the result that it checks
+            self.warnings.append(f"The exact means are left out: {error}")
+            return {}
+        return {k: v for k, v in known.items() if k in self.outputs and math.isfinite(v)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Numbers only, so that a pickle needs none of the strategy's code."""
+        known = functools.partial(dict, self.known_means)
+        return vars(self) | {"_known_means": known}
 
     def __getitem__(self, name: str) -> Output:
         if name not in self.outputs:
@@ -41,16 +59,20 @@ class Result(Printable):
     def __contains__(self, name: object) -> bool:
         return name in self.outputs
 
-    def to_dict(self) -> dict[str, Any]:
-        """The stored form, which is strict JSON: None stands for a number that is not finite."""
+    def to_dict(self, brief: bool = False) -> dict[str, Any]:
+        """The stored form, which is strict JSON: None stands for a number that is not finite.
+
+        `brief` leaves out what only this run's own report needs: outlines and exact means.
+        """
         return strict(
             {
                 "format": FORMAT,
                 "scenario": self.scenario,
                 "run": self.run,
-                "outputs": {name: output.to_dict() for name, output in self.outputs.items()},
+                "outputs": {name: output.to_dict(brief) for name, output in self.outputs.items()},
                 "derived": {name: value.to_dict() for name, value in self.derived.items()},
                 "analytic": self.analytic,
+                "known_means": {} if brief else self.known_means,
                 "tracked": {name: fan.to_dict() for name, fan in self.tracked.items()},
                 "worst": self.worst,
                 "warnings": self.warnings,
@@ -60,6 +82,7 @@ class Result(Printable):
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Result":
         check_format(table["format"], FORMAT)
+        known = {name: float(value) for name, value in table.get("known_means", {}).items()}
         return cls(
             scenario=table["scenario"],
             run=table["run"],
@@ -69,6 +92,7 @@ class Result(Printable):
             tracked={name: Fan.from_dict(entry) for name, entry in table["tracked"].items()},
             worst=table["worst"],
             warnings=table["warnings"],
+            _known_means=known.copy,
         )
 
     def records(self) -> list[dict[str, Any]]:

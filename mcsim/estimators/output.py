@@ -3,12 +3,45 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from statistics import NormalDist
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.estimators.distribution import Distribution
 from mcsim.estimators.estimate import Estimate
 from mcsim.fields import Range, convert
+
+_CUTS = np.array([NormalDist().cdf(z) for z in np.linspace(-3.5, 3.5, 113)])
+_LEAST_ATOM = 0.002
+
+
+class Outline(NamedTuple):
+    """A distribution in about a hundred pieces: enough to draw it, and small enough to store."""
+
+    low: np.ndarray
+    """The least value in each piece. A piece whose `high` is the same is one exact value."""
+    high: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, distribution: Distribution) -> "Outline":
+        low, high, mass = distribution._low, distribution._high, distribution._cell_mass
+        share = mass / mass.sum()
+        atoms = np.flatnonzero((low == high) & (share >= _LEAST_ATOM))
+        cuts = np.searchsorted(np.cumsum(share), _CUTS) + 1
+        starts = np.unique(np.concatenate([[0], cuts, atoms, atoms + 1]))
+        starts = starts[starts < len(share)]
+        ends = np.append(starts[1:], len(share)) - 1
+        return cls(low[starts], high[ends], np.add.reduceat(share, starts))
+
+    def to_dict(self) -> dict[str, list[float]]:
+        return {name: row.tolist() for name, row in self._asdict().items()}
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Outline":
+        return cls(*np.array([table[name] for name in cls._fields], float))
 
 
 @dataclass(frozen=True)
@@ -32,6 +65,14 @@ class Output:
     """Whether the output is true or false on each path."""
     nonfinite: int
     _distribution: Distribution | None = field(default=None, repr=False, compare=False)
+    _outline: Outline | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def outline(self) -> Outline | None:
+        """The shape of the distribution; None for a probability or a non-finite output."""
+        if self._distribution is None or self.probability:
+            return self._outline
+        return Outline.of(self._distribution)
 
     @property
     def estimate(self) -> Estimate:
@@ -69,7 +110,7 @@ class Output:
             raise InputError("level", problem)
         return compute(self._distribution)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, brief: bool = False) -> dict[str, Any]:
         table = self.estimate.to_dict() | {
             "rounding": self.rounding,
             "variance_reduction": self.variance_reduction,
@@ -84,7 +125,8 @@ class Output:
             table[name] = {level: float(value) for level, value in estimates.items()}
             table[f"{name}_stderr"] = {level: value.stderr for level, value in estimates.items()}
             table[f"{name}_ci"] = {level: list(value.ci) for level, value in estimates.items()}
-        return table
+        outline = None if brief else self.outline
+        return table | {"outline": outline and outline.to_dict()}
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Output":
@@ -105,6 +147,7 @@ class Output:
             expected_shortfalls=by_level("expected_shortfalls"),
             probability=table["probability"],
             nonfinite=table["nonfinite"],
+            _outline=Outline.from_dict(table["outline"]) if table.get("outline") else None,
         )
 
 

@@ -9,6 +9,7 @@ from mcsim.engine.scenario import check_format
 from mcsim.errors import suggest
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import stored
+from mcsim.reportable import Reportable
 from mcsim.studies.paired import Measured
 from mcsim.tables import Printable, Rows, data_frame, strict
 
@@ -34,7 +35,7 @@ class Difference(Measured):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Printable):
+class Comparison(Printable, Reportable):
     """Strategies on the same paths. `comparison[name]` is the `Result` of one of them."""
 
     kind: ClassVar[str] = "comparison"

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import check_format
 from mcsim.estimators.estimate import Estimate
+from mcsim.reportable import Reportable
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import describe, label
 from mcsim.tables import Printable, Rows, data_frame, strict
@@ -17,7 +18,7 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Printable):
+class Sweep(Printable, Reportable):
     """A result for each point of a grid. `sweep["ruin"]` lists that figure, point by point."""
 
     kind: ClassVar[str] = "sweep"
@@ -77,7 +78,7 @@ class Sweep(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         points = [
-            {"values": point} | result.to_dict()
+            {"values": point} | result.to_dict(brief=True)
             for point, result in zip(self.points, self.results, strict=True)
         ]
         table = {"format": FORMAT, "kind": self.kind, "scenario": self.scenario}

@@ -1,0 +1,49 @@
+"""`mcsim report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.common import Json, Plot, check_drawings, draw
+from mcsim.errors import InputError
+from mcsim.io.export import as_json
+from mcsim.reportable import Reportable
+
+
+def report(
+    source: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A run, comparison or sweep saved as .json.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "--report", metavar="FILE", help="By default RESULT, as .html."),
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Make an HTML report from a saved result, without running anything."""
+    from mcsim.io.load import _is_result, _parse, load
+
+    # Checked first, because loading a scenario would import the strategy that it names.
+    if not (source.is_file() and source.suffix.lower() != ".csv" and _is_result(_parse(source))):
+        raise InputError(
+            str(source),
+            "expected a saved result. Save one with `mcsim run SCENARIO --out result.json`, or "
+            "report at once with `mcsim run SCENARIO --report report.html`.",
+        )
+    out = out or source.with_suffix(".html")
+    check_drawings(out, plot)
+    result = load(source)
+    if not isinstance(result, Reportable):
+        problem = "this kind of result has no report. Give a run, a comparison or a sweep."
+        raise InputError(str(source), problem)
+    try:
+        draw(result, out, plot)
+    except InputError:
+        raise
+    except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:
+        problem = f"this result is damaged ({type(error).__name__}: {error}). Run it again."
+        raise InputError(str(source), problem) from None
+    sys.stdout.write(as_json({"report": str(out)}) if json else f"Wrote {out}\n")

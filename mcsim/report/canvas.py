@@ -1,0 +1,146 @@
+"""Where a chart is drawn: in a Matplotlib figure, or as SVG for a page."""
+
+import io
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
+
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.transforms import offset_copy
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = BLUE, RED, *_ = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+INK, GREY = "#1c2733", "#59636e"
+_WIDTH, _HEIGHT = 4.4, 2.7
+"""In inches. At this width, 10-point text is still legible across a phone."""
+_LONGEST = 40
+
+
+class Chart(NamedTuple):
+    name: str
+    """The quantity shown, as `plot(name)` asks for it."""
+    title: str
+    caption: str
+    draw: Callable[[Axes], None]
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook, even one that has not imported pyplot."""
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def figure(charts: Sequence[Chart]) -> Figure:
+    columns = min(len(charts), 2)
+    rows = -(-len(charts) // columns)
+    size = (5 * columns, 3.6 * rows) if len(charts) > 1 else (7, 4)
+    whole = _Figure(figsize=size, layout="constrained")
+    for i, chart in enumerate(charts):
+        axes = _draw(chart, whole.add_subplot(rows, columns, i + 1))
+        axes.set_title(literal(chart.title, 48), loc="left", color=INK, fontweight="bold")
+    return whole
+
+
+def svg(chart: Chart, key: int) -> str:
+    """An `<svg>` element whose text is text. `key` keeps its ids apart from others' on the page."""
+    text = io.StringIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": f"chart{key}"}
+    with style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        whole = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
+        _make_room(_draw(chart, whole.add_subplot()))
+        nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        whole.savefig(text, format="svg", metadata=nothing)
+    element = text.getvalue()
+    return re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
+
+
+def _make_room(axes: Axes) -> None:
+    """Grow the figure with its legend, so that the axes keep their height."""
+    if (key := axes.get_legend()) is not None:
+        figure = cast(Figure, axes.figure)
+        figure.set_figheight(_HEIGHT + key.get_window_extent().height / figure.dpi)
+
+
+def literal(text: str, width: int = _LONGEST) -> str:
+    """A user's text on at most two lines, which Matplotlib will not read as mathematics."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    lines = textwrap.wrap(printable, width, break_on_hyphens=False)
+    if len(lines) > 2:  # names that differ mostly do so at the end
+        lines = [lines[0], f"…{printable[1 - width :]}"]
+    return "\n".join(lines).replace("$", r"\$")
+
+
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]], depth: int = 34) -> None:
+    """`depth` points under the axes, where it covers nothing."""
+    handles = [handle for handle, _ in entries]
+    # Matplotlib hides a label that starts with an underscore.
+    labels = [re.sub("^_", " _", literal(text)) for _, text in entries]
+    depth += 12 * any("\n" in tick.get_text() for tick in axes.get_xticklabels())
+    under = offset_copy(axes.transAxes, axes.figure, y=-depth, units="points")
+    axes.legend(
+        handles,
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=under,
+        borderaxespad=0,
+        ncols=2 if len(labels) > 1 and max(map(len, labels)) <= 20 else 1,
+        frameon=False,
+        fontsize=9.5,
+        columnspacing=1,
+        handlelength=1.3,
+        handletextpad=0.5,
+    )
+
+
+def as_percent(axis: Axis) -> None:
+    axis.set_major_formatter(_Ticks(100, "%"))
+
+
+class _Ticks(Formatter):
+    """Whole figures with separators: no offset or power of ten in a corner to overlook."""
+
+    def __init__(self, factor: float = 1, unit: str = "") -> None:
+        self._factor, self._unit = factor, unit
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        largest = max(map(abs, values), default=0) * self._factor
+        sizes = (
+            (1e15, 1, ""),
+            (1e12, 1e12, "tn"),
+            (1e9, 1e9, "bn"),
+            (1e6, 1e6, "m"),
+            (1e5, 1e3, "k"),
+        )
+        size, suffix = next(((s, name) for least, s, name in sizes if largest >= least), (1, ""))
+        scaled = [
+            v * self._factor if abs(v) * self._factor > 1e-12 * largest else 0 for v in values
+        ]
+        texts = [f"{v / size:,.10g}{suffix * bool(v)}{self._unit}" for v in scaled]
+        return [self.fix_minus(text) for text in texts]
+
+
+def _draw(chart: Chart, axes: Axes) -> Axes:
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(_Ticks())
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.label.set_color(GREY)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.spines["bottom"].set_color(GREY)
+    axes.tick_params(colors=GREY, left=False)
+    axes.grid(axis="y", color="#e1e5e9")
+    axes.set_axisbelow(True)
+    chart.draw(axes)
+    return axes

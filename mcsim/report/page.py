@@ -1,0 +1,92 @@
+"""What a report holds, and how it becomes one HTML file."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any, NamedTuple
+
+import jinja2
+import tomli_w
+
+from mcsim.report.canvas import Chart, svg
+from mcsim.tables import Rows
+
+_LOCAL = ("checkpoint", "scheduler", "threads")
+"""Keys of `[run]` that describe the author's machines, and change no figure."""
+
+
+class Headline(NamedTuple):
+    title: str
+    value: str
+    meaning: str
+    """A few words that follow the value, such as "on average"."""
+    text: str
+    error: str
+
+
+class Section(NamedTuple):
+    """It is left out if it has only a title and a text."""
+
+    title: str
+    text: str = ""
+    headlines: Sequence[Headline] = ()
+    charts: Sequence[Chart] = ()
+    table: Rows = ()
+
+
+class Page(NamedTuple):
+    title: str
+    lead: str
+    warnings: Sequence[str]
+    sections: Sequence[Section]
+    reproduce: str
+    """How to get the same figures from the `scenarios`."""
+    scenarios: Mapping[str, Mapping[str, Any]]
+    """By caption, which may be empty."""
+    versions: Mapping[str, str]
+
+    @property
+    def charts(self) -> list[Chart]:
+        return [chart for section in self.sections for chart in section.charts]
+
+    def html(self) -> str:
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        keys = itertools.count()
+        environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
+        source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+        return environment.from_string(source).render(page=self)
+
+
+def as_toml(scenario: Mapping[str, Any]) -> str:
+    run = {key: value for key, value in scenario["run"].items() if key not in _LOCAL}
+    return _table({**scenario, "run": run}, "").strip()
+
+
+def _table(table: Mapping[str, Any], path: str) -> str:
+    """As tomli-w would write it, but with each list of numbers on one line and not a page."""
+    table = _given(table)
+    nested = {key: value for key, value in table.items() if isinstance(value, dict)}
+    text = f"\n[{path}]\n" if path else ""
+    text += "".join(f"{_key(k)} = {toml_value(v)}\n" for k, v in table.items() if k not in nested)
+    return text + "".join(_table(v, f"{path}.{_key(k)}".lstrip(".")) for k, v in nested.items())
+
+
+def _given(table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no null: a key is left out instead."""
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def _key(key: str) -> str:
+    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, dict):
+        return (
+            f"{{ {', '.join(f'{_key(k)} = {toml_value(v)}' for k, v in _given(value).items())} }}"
+        )
+    return tomli_w.dumps({"v": float("nan") if value is None else value})[len("v = ") : -1]

@@ -1,0 +1,158 @@
+"""The report of one run."""
+
+import math
+from typing import Any
+
+from mcsim.engine.result import Result
+from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
+from mcsim.report import distribution, through_time, words
+from mcsim.report.canvas import Chart
+from mcsim.report.page import Headline, Page, Section
+from mcsim.tables import Rows
+
+
+def page(result: Result) -> Page:
+    scenario, paths = result.scenario, result.run["paths"]
+    headlines = [_headline(name, output) for name, output in result.outputs.items()]
+    headlines += [_derived(name, value) for name, value in result.derived.items()]
+    others = [
+        [name, words.figure(value)]
+        for name, value in result.analytic.items()
+        if name not in result.known_means or value != result.known_means[name]
+    ]
+    ranges = _ranges(result)
+    unsure = any("?" in cell for row in ranges for cell in row[1:])
+    sections = [
+        Section("Main figures", words.ERROR_BARS, headlines=headlines),
+        Section("Through time", charts=through_time.charts(result)),
+        Section("What may happen", charts=_distributions(result)),
+        Section(
+            "The range in figures",
+            "A quantile is the value that this share of paths do not exceed. ± gives the 95% "
+            f"interval{', and ? says that too few paths lie that far out to tell' * unsure}.",
+            table=ranges,
+        ),
+        worst(result),
+        checks(result),
+        Section(
+            "Other values from formulas",
+            "These are not simulated, and need not match the figures above: a formula may, for "
+            "example, look beyond the last year. The strategy's manual defines each.",
+            table=[["Name", "Value"], *others],
+        ),
+    ]
+    return Page(
+        title=f"Simulation of the {words.kind(scenario['strategy'])} strategy",
+        lead=words.setting(scenario, paths),
+        warnings=[*_partial(result), *words.cautions(scenario), *result.warnings],
+        sections=sections,
+        reproduce="Every figure depends on these. To repeat the run, save them as scenario.toml "
+        "and enter: mcsim run scenario.toml",
+        scenarios={"": scenario},
+        versions=result.run["versions"],
+    )
+
+
+def _partial(result: Result) -> list[str]:
+    if not result.run["partial"]:
+        return []
+    done, planned = result.run["paths"], result.scenario["run"]["paths"]
+    return [f"The run was stopped early, after {done:,} of its {planned:,} paths."]
+
+
+def _headline(name: str, output: Output) -> Headline:
+    title = words.label(name)
+    if output.nonfinite:
+        return Headline(title, "n/a", "", f"It is not finite on {output.nonfinite:,} paths.", "")
+    value = words.headline(output.estimate, output.probability)
+    error = f"95% interval: {words.written(output.estimate, output.probability)[1]}"
+    if output.probability:
+        return Headline(title, value, "chance", words.odds(output.mean), error)
+    if not output.std:
+        return Headline(title, value, "on every path", "", "")
+    return Headline(title, value, "on average", _spread(output), error)
+
+
+def _spread(output: Output) -> str:
+    quantiles, sentences = output.quantiles, []
+    scale = min(float(output.std), abs(float(quantiles.get(0.5, 0))) / 10 or math.inf)
+    for low, high in words.bands(quantiles)[:1]:
+        ends = [words.rounded(quantiles[level], scale) for level in (low, high)]
+        if ends[0] == ends[1]:
+            return f"At least {100 * (high - low):g}% of paths give {ends[0]}."
+        sentences.append(f"{100 * (high - low):g}% of paths give {ends[0]} to {ends[1]}.")
+    if 0.5 in quantiles:
+        sentences.append(f"The middle one gives {words.rounded(quantiles[0.5], scale)}.")
+    return " ".join(sentences)
+
+
+def _derived(name: str, value: Estimate) -> Headline:
+    error = f"95% interval: {words.written(value)[1]}"
+    text = "Worked out from the averages."
+    return Headline(words.label(name), words.headline(value), "", text, error)
+
+
+def _amounts(result: Result) -> dict[str, Output]:
+    """The outputs that have a range of values."""
+    return {k: v for k, v in result.outputs.items() if not v.probability and v.std > 0}
+
+
+def _distributions(result: Result) -> list[Chart]:
+    outlines = {name: output.outline for name, output in _amounts(result).items()}
+    return [distribution.chart(k, v, result.run["paths"]) for k, v in outlines.items() if v]
+
+
+def _ranges(result: Result) -> Rows:
+    amounts = _amounts(result)
+    levels = sorted({level for output in amounts.values() for level in output.quantiles})
+    if bands := words.bands(levels):
+        levels = [level for level in levels if level in (0.5, *bands[0])]
+    lowest = [level for level in levels[:1] if level < 0.5]
+    header = ["", *("Median" if p == 0.5 else f"{100 * p:g}% quantile" for p in levels)]
+    header += [*(f"Average of lowest {100 * p:g}%" for p in lowest), "Standard deviation"]
+    rows = [header]
+    for name, output in amounts.items():
+        values = [
+            *map(output.quantile, levels),
+            *map(output.expected_shortfall, lowest),
+            output.std,
+        ]
+        rows.append([words.label(name), *map(words.with_margin, values)])
+    return rows
+
+
+def worst(result: Result, whose: str = "") -> Section:
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return "n/a" if value is None else words.figure(value, 4)
+
+    rows = [[w["label"], *(cell(w["outputs"][k]) for k in result.outputs)] for w in result.worst]
+    names = [*map(words.label, result.outputs)]
+    text = "Each window is named by its start. The worst comes first."
+    return Section(f"The worst windows of history{whose}", text, table=[["Start", *names], *rows])
+
+
+def checks(result: Result) -> Section:
+    rows = [["", "Exact", "Simulated", "95% interval", "Verdict"]]
+    for name, exact in result.known_means.items():
+        output = result[name]
+        estimate, chance = output.estimate, output.probability
+        shown = words.written(Estimate(exact, output.stderr, output.ci), chance)[0]
+        verdict = _verdict(exact, estimate)
+        rows.append([words.label(name), shown, *words.written(estimate, chance), verdict])
+    text = (
+        "These averages can also be worked out without simulation. By chance, about one in twenty "
+        "will lie a little outside its interval."
+    )
+    return Section("Checked against exact values", text, table=rows)
+
+
+def _verdict(exact: float, estimate: Estimate) -> str:
+    if math.isnan(estimate):
+        return "no estimate"
+    # The last term is for an exact value that is itself rounded.
+    gap = abs(exact - estimate) - 1e-12 * abs(exact)
+    reach = abs(estimate.ci[exact > estimate] - estimate)
+    return "agrees" if gap <= reach else "a little outside" if gap <= 2 * reach else "DISAGREES"

@@ -1,0 +1,88 @@
+"""Charts of a tracked quantity: a fan for an amount, and a line for a chance."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcsim.engine.result import Result
+from mcsim.estimators.estimate import Z95
+from mcsim.estimators.fan import Fan
+from mcsim.report import words
+from mcsim.report.canvas import BLUE, INK, RED, Chart, as_percent, legend
+
+_SHADES = "#cfe3f1", "#8bbcdc"
+
+
+def charts(result: Result) -> list[Chart]:
+    return [(_chance if is_chance(result, k) else _fan)(k, v) for k, v in result.tracked.items()]
+
+
+def is_chance(result: Result, name: str) -> bool:
+    """Only an amount has quantiles, but a run may have asked for none."""
+    if result.scenario["run"]["quantiles"]:
+        return not result.tracked[name].quantiles
+    return name in result and result[name].probability
+
+
+def title(name: str, chance: bool) -> str:
+    return f"{words.label(name)}: {'chance ' * chance}through time"
+
+
+def interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's 95% interval for a chance, which stays honest when few paths have the event."""
+    p, extra = fan.mean, Z95**2 / fan.paths
+    half = np.sqrt(extra * np.maximum(p * (1 - p), 0) + extra**2 / 4)
+    return (p + extra / 2 - half) / (1 + extra), (p + extra / 2 + half) / (1 + extra)
+
+
+def _chance(name: str, fan: Fan) -> Chart:
+    def draw(axes: Axes) -> None:
+        low, high = interval(fan)
+        axes.fill_between(fan.times, low, high, color=RED, alpha=0.2, linewidth=0)
+        axes.plot(fan.times, fan.mean, color=RED, linewidth=2, clip_on=False)
+        axes.set_ylim(0, min(1.08 * high.max(), 1) if fan.mean.any() else max(high.max(), 0.01))
+        as_percent(axes.yaxis)
+        years(axes, fan.times[-1])
+
+    caption = f"The share of {fan.paths:,} paths at each date. Shading is the 95% interval."
+    if not fan.mean.any():
+        caption = f"It happened on none of the {fan.paths:,} paths followed."
+    return Chart(name, title(name, True), caption, draw)
+
+
+def _fan(name: str, fan: Fan) -> Chart:
+    varies = bool(np.nan_to_num(fan.stderr).any())
+    bands = words.bands(fan.quantiles) if varies else []
+    lines: dict[str, tuple[np.ndarray, dict[str, Any]]] = {}
+    if varies:
+        paired = {level for band in words.bands(fan.quantiles) for level in band}
+        for level, row in fan.quantiles.items():
+            if level == 0.5:
+                lines["median"] = row, {"color": BLUE, "linewidth": 2}
+            elif not paired:
+                lines[f"{100 * level:g}% quantile"] = row, {"linewidth": 1.2}
+        lines["average"] = fan.mean, {"color": INK, "linewidth": 1.2, "linestyle": "--"}
+
+    def draw(axes: Axes) -> None:
+        entries: list[tuple[Any, str]] = []
+        for (low, high), shade in zip(bands, _SHADES, strict=False):
+            edges = fan.quantiles[low], fan.quantiles[high]
+            area = axes.fill_between(fan.times, *edges, color=shade, linewidth=0)
+            entries.append((area, f"{100 * (high - low):g}% of paths"))
+        entries += [(axes.plot(fan.times, y, **style)[0], k) for k, (y, style) in lines.items()]
+        if varies:
+            legend(axes, entries)
+        else:
+            axes.plot(fan.times, fan.mean, color=BLUE, linewidth=2)
+        years(axes, fan.times[-1])
+
+    caption = f"From {fan.paths:,} paths." if varies else "The same on every path."
+    if bands:
+        caption += f" At each date, {100 * bands[0][0]:g}% lie below the shading and as many above."
+    return Chart(name, title(name, False), caption, draw)
+
+
+def years(axes: Axes, horizon: float) -> None:
+    axes.set_xlim(0, horizon)
+    axes.set_xlabel("years from the start")
