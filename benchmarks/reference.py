@@ -1,35 +1,18 @@
 """The reference job in mcsim and its peers, on one thread per core. Run it on an idle machine."""
 
 import argparse
-import math
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
 
 from peers import c_loop, diffrax_solver, jax_scan, numba_loop, numpy_loop
 from peers.job import CHUNK, STEPS
-from timing import Page, race
+from timing import Page, disagreements, means, race
 
 import mcsim as mc
 from mcsim.engine.threads import core_count
 
 PEERS = {"NumPy": numpy_loop, "Numba": numba_loop, "lax.scan": jax_scan, "Diffrax": diffrax_solver}
 TARGET = 1e-4
-
-
-def means(module: Any, paths: int) -> dict[str, float]:
-    with ThreadPoolExecutor(core_count()) as pool:
-        sums = list(pool.map(module.chunk, range(paths // CHUNK)))
-    return {name: sum(part[name] for part in sums) / paths for name in sums[0]}
-
-
-def disagreements(ours: mc.Result, theirs: dict[str, float], paths: int, bias: float) -> list[str]:
-    def agrees(output: mc.Output, mean: float) -> bool:
-        error = math.hypot(output.stderr, output.std / math.sqrt(paths))
-        return abs(mean - output.mean) <= 4 * error + output.rounding + bias * output.mean
-
-    return [name for name, mean in theirs.items() if not agrees(ours[name], mean)]
 
 
 def main() -> None:
@@ -50,7 +33,7 @@ def main() -> None:
         mc.simulate, scenario, paths=None, tolerance=tolerance, outputs=["ruin"], tracked_paths=0
     )
     compiling = accurate().run["compile_seconds"]
-    rivals = {name: partial(means, module, paths[name]) for name, module in modules.items()}
+    rivals = {name: partial(means, module.chunk, paths[name]) for name, module in modules.items()}
     rivals["mcsim"] = partial(mc.simulate, scenario, paths=many, controls=False)
     seconds, answers = race(rivals | {"accurate": accurate}, options.rounds)
 

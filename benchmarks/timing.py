@@ -1,10 +1,16 @@
 """Times rivals in turns, so that a change in the machine's speed hits them all alike."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from peers.job import CHUNK
+
+import mcsim as mc
+from mcsim.engine.threads import core_count
 from mcsim.studies.machine import describe_machine
 from mcsim.tables import Printable, Rows
 
@@ -21,6 +27,22 @@ def race(
             run()
             seconds[name].append(time.perf_counter() - start)
     return {name: statistics.median(times) for name, times in seconds.items()}, answers
+
+
+def means(chunk: Callable[[int], dict[str, float]], paths: int) -> dict[str, float]:
+    with ThreadPoolExecutor(core_count()) as pool:
+        sums = list(pool.map(chunk, range(paths // CHUNK)))
+    return {name: sum(part[name] for part in sums) / paths for name in sums[0]}
+
+
+def disagreements(
+    ours: mc.Result, theirs: dict[str, float], paths: int, bias: float = 0
+) -> list[str]:
+    def agrees(output: mc.Output, mean: float) -> bool:
+        error = math.hypot(output.stderr, output.std / math.sqrt(paths))
+        return abs(mean - output.mean) <= 4 * error + output.rounding + bias * output.mean
+
+    return [name for name, mean in theirs.items() if not agrees(ours[name], mean)]
 
 
 class Page(Printable):

@@ -1,4 +1,6 @@
+from . import analytic as analytic
 from . import strategies as strategies
+from . import testing as testing
 from .amounts import Amount as Amount
 from .data.life_table import LifeTable as LifeTable
 from .engine.result import Interrupted as Interrupted

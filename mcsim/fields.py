@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal
 import jax
 import numpy as np
 
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, suggest, within
 
 _FOLDER = ContextVar("folder", default=Path())
 
@@ -115,7 +115,7 @@ def convert(annotation: Any, value: Any) -> Any:
             raise InputError("", f"{value!r} is not an option. {suggest(value, arguments)}")
         return value
     if origin is tuple and arguments[-1:] == (...,):
-        return tuple(convert(arguments[0], v) for v in (value if _is_list(value) else [value]))
+        return tuple(_entries(arguments[0], value if _is_list(value) else [value]))
     if hasattr(annotation, "from_value"):
         return annotation.from_value(value)
     if annotation is float:
@@ -130,6 +130,13 @@ def convert(annotation: Any, value: Any) -> Any:
     if annotation is str:
         return _instance(value, str, "text in quotes")
     return value
+
+
+def _entries(annotation: Any, values: Any) -> Iterator[Any]:
+    for position, value in enumerate(values):
+        with within(str(position) if isinstance(value, Mapping) else ""):
+            entry = convert(annotation, value)
+        yield entry
 
 
 def _either(options: Sequence[Any], value: Any) -> Any:

@@ -1,4 +1,5 @@
 from . import spending as spending
+from .bonus_fund.member import Member as Member
 from .bonus_fund.strategy import BonusFund as BonusFund
 from .cash_balance.strategy import CashBalance as CashBalance
 from .cppi.strategy import CPPI as CPPI

@@ -107,11 +107,11 @@ class Conclusion:
         mean = Estimate.around(self._means[i], stderr, floor, self._critical)
         if event:
             mean = self._probability(i, mean)
-        elif not self._design.weighted and distribution.variance_carriers() < _ENOUGH:
+        elif not self._design.weighted and _heavy(distribution.variance_carriers(), summary.paths):
             self.warnings.append(
                 f"{name} is heavy-tailed for this many paths: its variance rests on about "
-                f"{distribution.variance_carriers():.0f} of them, so the error bars of its mean and "
-                "standard deviation may be far too small. Its quantiles are not affected."
+                f"{distribution.variance_carriers():.0f} of them, so the error bars of its mean "
+                "and standard deviation may be far too small. Its quantiles are not affected."
             )
         reduction = 1.0
         if (self._corrected[i] or not self._design.plain) and std and (stderr or floor):
@@ -138,6 +138,11 @@ class Conclusion:
             ci = _binomial_interval(round(min(max(mean, 0), 1) * paths), paths)
         value, low, high = np.clip([mean, *ci], 0, 1)
         return Estimate(value, mean.stderr, (low, high))
+
+
+def _heavy(carriers: float, paths: int) -> bool:
+    """A sample understates a large kurtosis, so one above 50 must rest on ten times the paths."""
+    return carriers < _ENOUGH * (10 if paths > 50 * carriers else 1)
 
 
 def _binomial_interval(events: int, trials: int) -> tuple[float, float]:

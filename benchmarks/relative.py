@@ -1,0 +1,75 @@
+"""Every strategy and market as a ratio to constant-mix in Black-Scholes, with controls off."""
+
+import sys
+import time
+from functools import partial
+from typing import Any
+
+from timing import Page, race
+
+import mcsim as mc
+
+PATH_STEPS = 6e8
+
+
+class Glide(mc.Strategy):
+    """A user's own strategy."""
+
+    start: float
+    end: float
+
+    def init(self, setup: mc.Setup) -> Any:
+        return {"wealth": 1.0}
+
+    def step(self, state: Any, move: mc.Move) -> Any:
+        weight = self.start + (self.end - self.start) * (move.time + move.dt / 2) / move.horizon
+        return {"wealth": state["wealth"] * move.growth(weight)}
+
+    def outputs(self, state: Any) -> dict[str, Any]:
+        return {"terminal_wealth": state["wealth"]}
+
+
+def cases() -> dict[str, mc.Scenario]:
+    """Monthly steps throughout, since the summaries cost the same for any number of steps."""
+    fund = mc.load("endowment")
+    found = {"constant-mix": fund, "Glide": fund.replace({"strategy": Glide(0.9, 0.2)})}
+    names = ["cppi", "bonus-fund", "mean-variance", "merton", "obpi-european", "obpi-american"]
+    names += ["obpi-minimum-return", "efficient-endowment", "cash-balance"]
+    found |= {name: mc.load(name).replace({"run.steps_per_year": 12}) for name in names}
+    found["obpi-minimum-return"] = mc.load("obpi-minimum-return")  # its steps are its guarantee
+    found["bonus-fund, a member"] = found["bonus-fund"]
+    found["bonus-fund"] = found["bonus-fund"].replace(
+        {"strategy.member": None, "strategy.start": "threshold"}
+    )
+    for name in ("jump-diffusion", "regime-switching", "stochastic-rates", "history"):
+        market = mc.load(name).market
+        weights = [0.6 / market.asset_count] * market.asset_count
+        found[f"constant-mix in {name}"] = fund.replace(
+            {"market": market, "strategy.weights": weights}
+        )
+    wanted = sys.argv[1:]
+    return {k: v for k, v in found.items() if not wanted or k == "constant-mix" or k in wanted}
+
+
+def main() -> None:
+    scenarios, preparation = cases(), {}
+    for name, scenario in scenarios.items():
+        start = time.perf_counter()
+        scenario.strategy.prepared(scenario.setup)
+        preparation[name] = time.perf_counter() - start
+    rivals = {
+        name: partial(
+            mc.simulate, scenario, paths=int(PATH_STEPS / scenario.run.steps), controls=False
+        )
+        for name, scenario in scenarios.items()
+    }
+    seconds, _ = race(rivals, 3)
+    rows = [["", "steps", "million path-steps a second", "of constant-mix", "seconds to prepare"]]
+    for name, taken in seconds.items():
+        figures = f"{PATH_STEPS / taken / 1e6:,.0f}", f"{seconds['constant-mix'] / taken:.2f}"
+        rows.append([name, str(scenarios[name].run.steps), *figures, f"{preparation[name]:.2f}"])
+    print(Page([rows]))
+
+
+if __name__ == "__main__":
+    main()

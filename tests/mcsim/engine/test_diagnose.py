@@ -1,0 +1,60 @@
+import math
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from toys import MARKET
+
+import mcsim as mc
+
+
+class Mistaken(mc.Strategy):
+    mistake: str
+
+    def init(self, setup):
+        return {"wealth": 1.0}
+
+    def step(self, state, move):
+        wealth = state["wealth"] * move.growth([0.5, 0.5] if self.mistake == "weights" else 0.5)
+        if self.mistake == "if" and wealth > 1:
+            wealth = 1.0
+        wrong = {
+            "math": lambda: {"wealth": math.exp(wealth)},
+            "numpy": lambda: {"wealth": np.exp(wealth)},
+            "list": lambda: {"wealth": [1, 2][move.index]},
+            "shape": lambda: {"wealth": jnp.append(wealth, 1)},
+            "added": lambda: {"wealth": wealth, "peak": wealth},
+            "lost": lambda: {},
+            "nothing": lambda: None,
+            "typo": lambda: {"wealth": state["welth"]},
+        }
+        return wrong.get(self.mistake, lambda: {"wealth": wealth})()
+
+    def outputs(self, state):
+        wrong = {"bare": state["wealth"], "vector": {"both": jnp.ones(2)}, "empty": {}}
+        return wrong.get(self.mistake, state)
+
+
+@pytest.mark.parametrize("controls", [True, False])
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        ("if", r"(?s)Mistaken\.step \(.*test_diagnose\.py, line \d+\).*wealth > 1:.*jnp\.where"),
+        ("math", r"jnp\.exp for math\.exp"),
+        ("numpy", r"jnp\.exp for np\.exp"),
+        ("list", r"mcsim\.Table"),
+        ("shape", r"shape of state\['wealth'\] from \(\) to \(2,\)"),
+        ("added", r"adds state\['peak'\]"),
+        ("lost", r"leaves out state\['wealth'\]"),
+        ("nothing", r"returns nothing"),
+        ("typo", r"(?s)line \d+.*KeyError: 'welth'"),
+        ("weights", r"2 given, but the market has 1 risky asset\."),
+        ("bare", r"must return a dictionary"),
+        ("vector", r"'both' the shape \(2,\)"),
+        ("empty", r"no output"),
+    ],
+)
+def test_a_mistake_is_explained_in_the_users_terms(mistake, advice, controls):
+    with pytest.raises(mc.InputError, match=advice) as caught:
+        mc.simulate(Mistaken(mistake), MARKET, years=1, controls=controls)
+    assert caught.value.field.startswith("strategy")

@@ -1,0 +1,43 @@
+"""The code in the manual runs, and its links lead somewhere."""
+
+import re
+import shutil
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+import pytest
+
+import mcsim as mc
+from mcsim.engine.scenario import Run
+from mcsim.examples import files
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@every_page
+def test_the_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for sample in files()["endowment"].parent.glob("*.csv"):
+        shutil.copy(sample, tmp_path)
+    module = types.ModuleType("manual_page")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    for language, code in re.findall(r"(?ms)^```(python|toml)\n(.*?)^```", page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), vars(module))
+        elif {"market", "strategy", "run"} <= (table := tomllib.loads(code)).keys():
+            assert mc.Scenario.from_value(table).setup.steps > 0
+
+
+@every_page
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_run_key_is_documented():
+    text = (ROOT / "docs/scenarios.md").read_text("utf-8")
+    assert [key for key in Run(years=1).to_dict() if f"`{key}`" not in text] == []
