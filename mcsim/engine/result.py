@@ -145,7 +145,8 @@ class Result(Printable, Reportable):
         return (
             f"{strategy['type']} in {market['type']}, {run['measure']}"
             f"{', in real terms' * (run['terms'] == 'real')}\n"
-            f"{paths} paths of {run['years']:g} years, {run['steps_per_year']:g} steps a year"
+            f"{paths} paths of {_count(run['years'], 'year')}, "
+            f"{_count(run['steps_per_year'], 'step')} a year"
             f"{''.join(f', {method}' for method in methods)}"
         )
 
@@ -179,6 +180,10 @@ class Result(Printable, Reportable):
         labels = next(iter(columns.values()), {})
         rows = [[label, *(str(column[label]) for column in columns.values())] for label in labels]
         return [["distribution", *columns], *rows]
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:g} {noun}{'s' * (number != 1)}"
 
 
 class Interrupted(KeyboardInterrupt):

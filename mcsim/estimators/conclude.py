@@ -25,7 +25,7 @@ class Conclusion:
         self._names = list(frame.grids)
         self._scales = np.array([grid.scale for grid in frame.grids.values()])
         self._centres = np.array([grid.centre for grid in frame.grids.values()])
-        self._critical = critical(frame.design.scrambled)
+        self._critical = critical(frame.design.scrambled, summary.paths // frame.design.group)
         self.warnings: list[str] = []
 
         controlled = np.array([not self._rare(i) for i in range(len(self._names))])
@@ -142,7 +142,8 @@ class Conclusion:
 
 def _heavy(carriers: float, paths: int) -> bool:
     """A sample understates a large kurtosis, so one above 50 must rest on ten times the paths."""
-    return carriers < _ENOUGH * (10 if paths > 50 * carriers else 1)
+    kurtosis = paths / carriers
+    return kurtosis > 10 and carriers < _ENOUGH * (10 if kurtosis > 50 else 1)
 
 
 def _binomial_interval(events: int, trials: int) -> tuple[float, float]:

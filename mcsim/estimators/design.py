@@ -1,5 +1,6 @@
 """How paths were sampled, which decides how their error bars are found."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,9 +32,15 @@ class Design:
         return np.arange(paths) // self.group % REPLICATES
 
 
-def critical(from_replicates: bool) -> float:
+def critical(from_replicates: bool, samples: float = math.inf) -> float:
     """The multiple of a standard error that makes a 95% interval."""
-    return _T95 if from_replicates else Z95
+    if from_replicates:
+        return _T95
+    if samples >= 1000:
+        return Z95
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.975))
 
 
 def replicate_covariance(totals: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from mcsim.engine.compiled import compile_seconds
 from mcsim.engine.job import Job
 from mcsim.engine.merge import MergeTree
 from mcsim.engine.scenario import Scenario
-from mcsim.engine.threads import core_count, in_order
+from mcsim.engine.threads import core_count
 from mcsim.errors import InputError, suggest, within
 from mcsim.estimators.conclude import Conclusion
 from mcsim.estimators.estimate import Estimate
@@ -105,6 +105,7 @@ class _Study:
         settings = {
             "paths": self.paths,
             "tolerance": None,
+            "scheduler": None,
             "controls": "controls" in parts,
             "antithetic": "antithetic" in parts,
             "sampler": "sobol" if "sobol" in parts else "pseudo",
@@ -117,7 +118,7 @@ class _Study:
         parts = ["sobol"] * self._normals + ["importance"] * bool(self._scenario.run.importance)
         job = Job.prepare(self.under("+".join(parts) or "plain"))
         job = dataclasses.replace(job, paths=self.paths * _REFERENCE_SIZE)
-        truths = _estimates(job, in_order(pool, job.summary, range(job.batches), 8))
+        truths = _estimates(job, pool.map(job.summary, range(job.batches)))
         if failed := [name for (name, _), truth in truths.items() if math.isnan(truth)]:
             raise InputError(
                 "strategy", f"{failed[0]} is not finite on some paths; see `mcsim run`."
@@ -132,7 +133,7 @@ class _Study:
             again = dataclasses.replace(job, seed=job.seed + 1 + offset)
             return _estimates(again, map(again.summary, range(again.batches)))
 
-        return in_order(pool, run, range(seeds), 4 * core_count())
+        return pool.map(run, range(seeds))
 
     def curve(self, pool: ThreadPoolExecutor, job: Job) -> dict[str, dict[int, float]]:
         """For each output, the standard deviation of its mean over seeds, by path count."""

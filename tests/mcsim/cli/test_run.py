@@ -48,10 +48,12 @@ def start(tmp_path, cache):
             stdout=subprocess.PIPE,
             stderr=stderr,
             encoding="utf-8",
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
         )
 
-    return start
+    # A child inherits an ignored SIGINT, as under a background job, but not a handled one.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield start
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture

@@ -78,6 +78,11 @@ def test_an_atom_that_the_pilot_missed_lies_in_the_interval():
     assert low <= -3.9 <= high
 
 
+def test_a_few_paths_get_students_interval():
+    x = normals(5)
+    assert summarise(x).ci == pytest.approx(stats.ttest_1samp(x, 0).confidence_interval())
+
+
 def test_a_level_beyond_the_paths_has_no_error_bar():
     assert summarise(normals(100)).quantile(0.001).ci == (-math.inf, math.inf)
 
@@ -97,7 +102,7 @@ def test_merging_loses_nothing(numbers, size):
             getattr(merged.histograms[0], name), getattr(whole.histograms[0], name)
         )
     output = Conclusion(frame, merged).outputs["x"]
-    assert output.mean == pytest.approx(x.mean(dtype=float), abs=1e-12 * np.abs(x).max())
+    assert output.mean == pytest.approx(x.mean(dtype=float), abs=1e-12 * float(np.abs(x).max()))
     assert x.min() <= output.quantile(0.3) <= output.quantile(0.7) <= x.max()
 
 
