@@ -6,7 +6,7 @@ import functools
 import inspect
 import sys
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -70,13 +70,7 @@ class Spec(eqx.Module):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A checked copy with new values at dotted paths, such as `{"spending.amount": 5}`."""
-        fields: dict[str, Any] = {}
-        for path, value in changes.items():
-            name, _, rest = path.partition(".")
-            current = fields[name] if name in fields else self.lookup(name)
-            with within(name):
-                fields[name] = _replace_inside(current, rest, value) if rest else value
-        return dataclasses.replace(self, **fields)
+        return dataclasses.replace(self, **_replaced(self.lookup, changes))
 
     def lookup(self, path: str) -> Any:
         """The value at a dotted path. A number in the path picks an entry of a list."""
@@ -159,7 +153,7 @@ def _wanted(cls: type[Spec]) -> str:
 def _entry(values: Any, key: str) -> int:
     if not isinstance(values, tuple | np.ndarray):
         raise InputError(key, f"there is nothing inside the value {values!r}.")
-    if not key.isdecimal() or int(key) >= len(values):
+    if key not in map(str, range(len(values))):
         raise InputError(key, f"expected a position from 0 to {len(values) - 1}.")
     return int(key)
 
@@ -173,16 +167,25 @@ def _lookup_inside(value: Any, path: str) -> Any:
     return _lookup_inside(value[_entry(value, key)], rest)
 
 
-def _replace_inside(current: Any, path: str, value: Any) -> Any:
-    if isinstance(current, Spec):
-        return current.replace({path: value})
-    key, _, rest = path.partition(".")
-    i = _entry(current, key)
-    return [
-        *current[:i],
-        _replace_inside(current[i], rest, value) if rest else value,
-        *current[i + 1 :],
-    ]
+def _replaced(current: Callable[[str], Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The new value at each first key. Changes below one key are made and checked together."""
+    groups: dict[str, dict[str, Any]] = {}
+    for path, value in changes.items():
+        key, _, rest = path.partition(".")
+        groups.setdefault(key, {})[rest] = value
+    values = {}
+    for key, inner in groups.items():
+        value = inner.pop("", current(key))
+        with within(key):
+            values[key] = _replace_inside(value, inner) if inner else value
+    return values
+
+
+def _replace_inside(value: Any, changes: Mapping[str, Any]) -> Any:
+    if isinstance(value, Spec):
+        return value.replace(changes)
+    entries = _replaced(lambda key: _lookup_inside(value, key), changes)
+    return [entries.get(str(i), entry) for i, entry in enumerate(value)]
 
 
 def _plain(value: Any) -> Any:

@@ -131,7 +131,7 @@ class Result(Printable, Reportable):
         return [
             self._title(),
             *(table for table in tables if len(table) > 1),
-            f"± is one standard error. {seconds}.",
+            f"± is one standard error, with rounding. {seconds}.",
         ]
 
     def _title(self) -> str:

@@ -37,6 +37,11 @@ def test_replace_checks_and_leaves_the_original():
         fund.replace({"weights.2": 0})
 
 
+def test_changes_to_one_table_are_checked_together():
+    changes = {"market.drift": [0.05, 0.06], "market.volatility": [0.1, 0.2]}
+    assert mc.load("endowment").replace(changes).market.asset_count == 2
+
+
 def test_a_scenario_survives_its_table_and_pickle():
     scenario = mc.load("endowment").replace(
         {"strategy.contributions": {"years": [0, 10], "amounts": [3, 5]}, "run.assume": MARKET}

@@ -165,6 +165,11 @@ def test_the_delta_method():
     assert square.stderr == pytest.approx(2 * output.mean * output.stderr)
 
 
+def test_printed_digits_allow_for_rounding():
+    assert str(Estimate.around(1490.755, 0, floor=0.08)) == "1,490.8"
+    assert str(Estimate.around(1490.755, 0.001, floor=0.08)) == "1,490.755 ± 0.041"
+
+
 @pytest.mark.parametrize(
     ("value", "stderr", "text"),
     [
