@@ -1,3 +1,5 @@
+from . import endowment as endowment
+from . import life_cycle as life_cycle
 from . import spending as spending
 from .bonus_fund.member import Member as Member
 from .bonus_fund.strategy import BonusFund as BonusFund

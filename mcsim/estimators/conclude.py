@@ -9,12 +9,14 @@ import numpy as np
 from mcsim.estimators import means
 from mcsim.estimators.design import critical
 from mcsim.estimators.distribution import Distribution
-from mcsim.estimators.estimate import Z95, Estimate
+from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
 from mcsim.estimators.summary import Frame, Summary
 
 _ENOUGH = 100
 """The paths that a variance or a fitted coefficient must rest on, to be within about 10%."""
+_MOST_REDUCTION = 1e9
+"""Beyond this, what is left of a variance is rounding."""
 
 
 class Conclusion:
@@ -114,9 +116,9 @@ class Conclusion:
                 "and standard deviation may be far too small. Its quantiles are not affected."
             )
         reduction = 1.0
-        if (self._corrected[i] or not self._design.plain) and std and (stderr or floor):
+        if (self._corrected[i] or not self._design.plain) and std:
             plain = std / math.sqrt(summary.paths)
-            reduction = (math.hypot(plain, floor / Z95) / math.hypot(stderr, floor / Z95)) ** 2
+            reduction = 1 / max((stderr / plain) ** 2, 1 / _MOST_REDUCTION)
         return Output(
             mean=float(mean),
             stderr=mean.stderr,

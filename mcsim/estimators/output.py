@@ -56,7 +56,7 @@ class Output:
     rounding: float
     """A bound on the error in the mean that comes from the precision of the paths."""
     variance_reduction: float
-    """How many times more paths plain sampling would need for as short an interval."""
+    """How many times more paths plain sampling would need for as small a `stderr`."""
     std: Estimate
     quantiles: Mapping[float, Estimate]
     expected_shortfalls: Mapping[float, Estimate]
