@@ -11,7 +11,7 @@ from peers.job import CHUNK
 from timing import Page, disagreements, means, race
 
 import mcsim as mc
-from mcsim.engine.threads import core_count
+from mcsim.engine.machine import core_count
 
 STEPS, ROUNDS = 360, 3
 MANY, FEW = 32 * core_count() * CHUNK, 6 * core_count() * CHUNK

@@ -10,8 +10,7 @@ from typing import Any
 from peers.job import CHUNK
 
 import mcsim as mc
-from mcsim.engine.threads import core_count
-from mcsim.studies.machine import describe_machine
+from mcsim.engine.machine import core_count, describe_machine
 from mcsim.tables import Printable, Rows
 
 

@@ -1,8 +1,6 @@
 """Assembles the result of a job from its merged summary."""
 
 import functools
-import importlib.metadata
-import platform
 import warnings
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from mcsim.engine.diagnose import explained
 from mcsim.engine.job import Job
+from mcsim.engine.machine import versions
 from mcsim.engine.model import Model
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
@@ -68,13 +67,6 @@ def _known_means(model: Model) -> dict[str, float]:
         return {}
     with explained(model.strategy, "strategy"):
         return {k: float(v) for k, v in model.strategy.known_means(model.setup).items()}
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    names = {"mcsim": "mcsim-jax", "jax": "jax", "jaxlib": "jaxlib", "numpy": "numpy"}
-    found = {name: importlib.metadata.version(package) for name, package in names.items()}
-    return found | {"python": platform.python_version()}
 
 
 def _worst(job: Job, labels: list[str]) -> list[dict[str, Any]]:

@@ -18,8 +18,8 @@ import jax
 
 from mcsim.engine import remote
 from mcsim.engine.job import Job
+from mcsim.engine.machine import core_count
 from mcsim.engine.scenario import Run
-from mcsim.engine.threads import core_count
 from mcsim.errors import InputError
 from mcsim.estimators.summary import Summary
 

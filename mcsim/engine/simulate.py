@@ -60,7 +60,7 @@ def simulate(
         job = Job.prepare(scenario)
         checkpoint = Checkpoint(scenario, job)
         merged = checkpoint.resume()
-        resumed = merged.paths
+        job, resumed = checkpoint.job, merged.paths
         workers.begin(job)
         tracked = pool.submit(Tracker(job, run).fans)
         ranges = summaries(workers, job, merged.batches, run.tolerance is not None)

@@ -1,21 +1,14 @@
 """Spreads batches over this machine's cores and devices. XLA and NumPy both release the GIL."""
 
-import os
 from concurrent.futures import Executor, Future
 
 import jax
 
 from mcsim.engine.job import Job
+from mcsim.engine.machine import core_count
 from mcsim.engine.ranges import summarise
 from mcsim.engine.scenario import Run
 from mcsim.estimators.summary import Summary
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count(run: Run) -> int:

@@ -37,6 +37,15 @@ class Summary(NamedTuple):
         """Kish's effective sample size."""
         return float(self.weights[0] ** 2 / self.weights[1])
 
+    def select(self, columns: list[int]) -> "Summary":
+        """With only the numbered `columns`: all the outputs, and then some of the controls."""
+        kept = [0, *(1 + column for column in columns)]
+        return self._replace(
+            grams=np.ascontiguousarray(self.grams[:, kept][:, :, kept]),
+            nonfinite=self.nonfinite[columns],
+            first_nonfinite=self.first_nonfinite[columns],
+        )
+
     def merge(self, other: "Summary") -> "Summary":
         return Summary(
             self.paths + other.paths,

@@ -13,15 +13,14 @@ from jax import Array
 
 from mcsim.engine.compiled import Compiled, compile_seconds
 from mcsim.engine.job import Job
+from mcsim.engine.machine import core_count, describe_machine
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.simulate import simulate
-from mcsim.engine.threads import core_count
 from mcsim.kernels import loop
 from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.vectors import total
 from mcsim.studies.bench_result import Bench, Measurement
-from mcsim.studies.machine import describe_machine
 
 _PLAIN = {
     "controls": False,

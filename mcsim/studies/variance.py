@@ -11,9 +11,9 @@ import numpy as np
 
 from mcsim.engine.compiled import compile_seconds
 from mcsim.engine.job import Job
+from mcsim.engine.machine import core_count
 from mcsim.engine.merge import MergeTree
 from mcsim.engine.scenario import Scenario
-from mcsim.engine.threads import core_count
 from mcsim.errors import InputError, suggest, within
 from mcsim.estimators.conclude import Conclusion
 from mcsim.estimators.estimate import Estimate

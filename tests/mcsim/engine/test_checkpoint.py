@@ -12,7 +12,7 @@ import pytest
 from reference_run import BATCH, PATHS, bits, expected, interrupt_at, record_batches, scenario
 
 import mcsim as mc
-from mcsim.engine import checkpoint
+from mcsim.engine import checkpoint, checkpoint_file
 from mcsim.engine.job import Job
 from mcsim.io.load import load_scenario
 
@@ -128,7 +128,7 @@ def test_a_data_file_counts_by_its_numbers_and_not_its_name(file, tmp_path):
 
     mc.simulate(history("a.csv", 0.1), checkpoint=file)
     assert mc.simulate(history("moved.csv", 0.1), checkpoint=file).run["resumed_paths"] == 65_536
-    assert_refused(file, "a data file", history("a.csv", 0.1001))
+    assert_refused(file, "A data file", history("a.csv", 0.1001))
 
 
 def test_another_version_or_machine_is_named(saved, monkeypatch):
@@ -138,12 +138,17 @@ def test_another_version_or_machine_is_named(saved, monkeypatch):
     assert bits(result) == expected()
     assert "there and Other arm64 here" in result.warnings[-1]
 
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "_fingerprint", lambda job: "other bits")
-        assert_refused(saved, "another machine or version.*Other arm64 here")
+    monkeypatch.setattr(checkpoint, "_fingerprint", lambda job: "other bits")
     monkeypatch.setattr(checkpoint, "_origin", lambda: origin | {"mcsim": "99"})
-    assert_refused(saved, f"mcsim is {versions['mcsim']} there and 99 here")
-    monkeypatch.setattr(checkpoint, "FORMAT", 2)
+    result = mc.simulate(scenario(checkpoint=saved))
+    assert (bits(result), result.run["resumed_paths"] > 0) == (expected(), True)
+    assert f"mcsim is {versions['mcsim']} there and 99 here" in result.warnings[-1]
+
+    same_keys = checkpoint._describe(scenario())
+    monkeypatch.setattr(checkpoint, "_describe", lambda scenario: same_keys)
+    changed = scenario(checkpoint=saved).replace({"market.volatility": 0.201})
+    assert_refused(saved, "the keys are the same but the numbers are not", changed)
+    monkeypatch.setattr(checkpoint_file, "FORMAT", 2)
     assert_refused(saved, "has format 1, and this mcsim reads format 2")
 
 
