@@ -1,0 +1,57 @@
+site_name: mcsim
+theme:
+  name: material
+  font: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+markdown_extensions: [pymdownx.superfences]
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Using it:
+      - scenarios.md
+      - results.md
+      - decisions.md
+      - optimize.md
+      - report.md
+      - data-files.md
+      - variance-reduction.md
+      - scaling-out.md
+      - accelerators.md
+      - extending.md
+  - Strategies:
+      - strategies/constant-mix.md
+      - strategies/spending.md
+      - strategies/efficient-endowment.md
+      - strategies/fees.md
+      - strategies/cppi.md
+      - strategies/bonus-fund.md
+      - entrance-times.md
+      - strategies/mean-variance.md
+      - strategies/merton.md
+      - strategies/obpi.md
+      - strategies/defined-benefit.md
+      - strategies/cash-balance.md
+      - strategies/neural.md
+  - Markets:
+      - markets/black-scholes.md
+      - markets/jump-diffusion.md
+      - markets/regime-switching.md
+      - markets/stochastic-rates.md
+      - markets/history.md
+  - Evidence:
+      - validation.md
+      - errata.md
+      - benchmarks.md
+  - api.md
+  - architecture.md
