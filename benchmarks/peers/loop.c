@@ -17,13 +17,17 @@ static inline float fast_log(float u) {
 }
 
 static inline float fast_exp(float x) {
-    float n = rintf(x * 1.44269504f), r = x - n * .69314718f;
+    int32_t n = (int32_t)(x * 1.44269504f + 128.5f) - 128;
+    float r = x - n * .69314718f;
     float p = 1 + r * (1 + r * (.5f + r * (.16666505f + r * (.04166647f + r * (.00836915f
         + r * .00139336f)))));
-    return as_float(as_bits(p) + ((uint32_t)(int32_t)n << 23));
+    return as_float(as_bits(p) + ((uint32_t)n << 23));
 }
 
-#define ROUND(r) x += y; y = (y << r | y >> (32 - r)) ^ x;
+/* Four hashes advance together, which hides the latency of each round. */
+#define EACH for (int k = 0; k < 4; k++)
+#define ROUND(r) EACH { x[k] += y[k]; y[k] = (y[k] << r | y[k] >> (32 - r)) ^ x[k]; }
+#define KEY(first, second) EACH { x[k] += first; y[k] += second; }
 #define EVEN ROUND(13) ROUND(15) ROUND(26) ROUND(6)
 #define ODD ROUND(17) ROUND(29) ROUND(16) ROUND(24)
 
@@ -32,17 +36,16 @@ void simulate(uint32_t first, int paths, int steps, float start, float trend, fl
               float payment, const float *discounts, double *totals) {
     const uint32_t k0 = 0x243F6A88, k1 = 0x85A308D3, k2 = k0 ^ k1 ^ 0x1BD11BDA;
     for (int block = 0; block < paths; block += LANES) {
-        float wealth[LANES], funded[LANES] = {0}, spent[LANES] = {0}, z[2][LANES];
-        uint32_t a[LANES], b[LANES];
+        float wealth[LANES], spent[LANES] = {0}, z[2][LANES];
+        uint32_t a[LANES], b[LANES], funded[LANES] = {0};
         for (int i = 0; i < LANES; i++) wealth[i] = start;
         for (int pair = 0; pair < steps / 2; pair++) {
-            for (int i = 0; i < LANES; i++) {
-                uint32_t x = first + block + i + k0, y = pair + k1;
-                EVEN x += k1; y += k2 + 1;
-                ODD x += k2; y += k0 + 2;
-                EVEN x += k0; y += k1 + 3;
-                ODD x += k1; y += k2 + 4;
-                EVEN a[i] = x + k2; b[i] = y + k0 + 5;
+            for (int i = 0; i < LANES / 4; i++) {
+                uint32_t x[4], y[4];
+                EACH { x[k] = first + block + i + k * LANES / 4; y[k] = pair; }
+                KEY(k0, k1) EVEN KEY(k1, k2 + 1) ODD KEY(k2, k0 + 2) EVEN
+                KEY(k0, k1 + 3) ODD KEY(k1, k2 + 4) EVEN KEY(k2, k0 + 5)
+                EACH { a[i + k * LANES / 4] = x[k]; b[i + k * LANES / 4] = y[k]; }
             }
             for (int i = 0; i < LANES; i++) {
                 float u = fminf(((float)a[i] + .5f) * 0x1p-32f, 1 - 0x1p-24f);
@@ -58,7 +61,7 @@ void simulate(uint32_t first, int paths, int steps, float start, float trend, fl
                 for (int i = 0; i < LANES; i++) {
                     float grown = wealth[i] * fast_exp(trend + noise * z[half][i]);
                     float paid = fminf(grown, payment);
-                    funded[i] += grown >= payment;
+                    funded[i] += 1 - (as_bits(grown - payment) >> 31); /* no branch */
                     spent[i] += discount * paid;
                     wealth[i] = grown - paid;
                 }
@@ -66,7 +69,7 @@ void simulate(uint32_t first, int paths, int steps, float start, float trend, fl
         }
         for (int i = 0; i < LANES; i++) {
             totals[0] += wealth[i];
-            totals[1] += funded[i] < steps;
+            totals[1] += funded[i] < (uint32_t)steps;
             totals[2] += funded[i];
             totals[3] += spent[i];
         }
