@@ -59,7 +59,7 @@ class Guarantee(Spec):
                 "exercise boundary to solve for. Give a drift that differs from the rate.",
             )
         dated = life.annuity, life.human_capital, life.discount, floor.dated.values
-        account = floor.account and tuple(map(tuple, floor.account.values.tolist()))
+        account = tuple(map(tuple, floor.account.values.tolist())) if floor.account else None
         trend = (life.rate - life.decay - life.volatility**2 / 2) * life.dt
         deviation = life.volatility * math.sqrt(life.dt)
         annuity, human_capital, discount, floors = (tuple(x.tolist()) for x in dated)

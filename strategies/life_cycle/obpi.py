@@ -54,7 +54,7 @@ class OBPI(Investor):
     Args:
         guarantee: `European`, `American` or `MinimumReturn`, from `mcsim.strategies.life_cycle`.
         replicate: Whether to trade the put's delta once a step instead of holding the put. Any
-            hedging error accrues in cash, and is part of wealth.
+            hedging error accrues in cash. It is part of wealth, but not of utility.
     """
 
     monetary: ClassVar[tuple[str, ...]] = (
@@ -106,14 +106,15 @@ class OBPI(Investor):
         optimum, path = self.plan.optimum, state.insured
         reserve, on_floor = optimum.reserve(path), self._on_floor(state)
         wealth = jnp.where(on_floor, state.floor, reserve)
-        others = {"on_floor": on_floor}
-        if self.replicate:
-            error = reserve + state.replica - wealth
-            wealth = wealth + error
-            others |= {"hedging_error": error, "hedging_shortfall": jnp.maximum(-error, 0)}
         last = optimum.annuity[path.date]
-        level = jnp.maximum(wealth, 0) / jnp.where(last > 0, last, 1)
-        return optimum.outputs(path._replace(level=level)) | {"terminal_wealth": wealth} | others
+        outputs = optimum.outputs(path._replace(level=wealth / jnp.where(last > 0, last, 1)))
+        outputs |= {"terminal_wealth": wealth, "on_floor": on_floor}
+        if self.replicate:
+            # Utility stays that of the promise: an error without bounds would make its mean -inf.
+            error = reserve + state.replica - wealth
+            outputs["terminal_wealth"] = wealth + error
+            outputs |= {"hedging_error": error, "hedging_shortfall": jnp.maximum(-error, 0)}
+        return outputs
 
     def track(self, state: State) -> dict[str, Any]:
         optimum, path = self.plan.optimum, state.insured
@@ -155,7 +156,9 @@ class OBPI(Investor):
             return {}
         life, plan = Life(self, setup), self.plan
         means = european.means(life, plan.optimum, plan.scale, self.guarantee.floor)
-        return {k: means[k] for k in ("spent_pv", "on_floor")} if self.replicate else means
+        if self.replicate:
+            del means["terminal_wealth"]
+        return means
 
     def analytic(self, setup: Setup) -> dict[str, float]:
         plan, known = self.plan, self.known_means(setup)

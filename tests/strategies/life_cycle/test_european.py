@@ -39,9 +39,7 @@ CASES = [
 @pytest.mark.parametrize(("scenario", "figures"), CASES)
 def test_closed_forms_and_simulation_give_the_reference_values(scenario, figures):
     truth = dict(zip(NAMES, figures, strict=False))
-    result = mc.simulate(
-        scenario, steps_per_year=2, years=scenario.run.years, paths=400_000, **PLAIN
-    )
+    result = mc.simulate(scenario, steps_per_year=10 / scenario.run.years, paths=400_000, **PLAIN)
     assert {name: result.analytic[name] for name in NAMES} == pytest.approx(truth, rel=1e-6, abs=0)
     for name in ("on_floor", "terminal_wealth", "utility"):
         assert_agrees(result[name], truth[name])
@@ -82,7 +80,7 @@ def test_a_floor_of_nothing_is_the_unrestricted_optimum():
 
 
 def test_without_risk_a_binding_floor_is_paid_for_out_of_consumption():
-    changes = {"market.drift": 0.02, "strategy.guarantee.floor": 500, "run.steps_per_year": 2}
+    changes = {"market.drift": 0.02, "strategy.guarantee.floor": 500, "run.steps_per_year": 1.25}
     result = mc.simulate(SPENDER.replace(changes), **PLAIN)
     assert result["terminal_wealth"].mean == 500
     assert result["spent_pv"].mean == pytest.approx(1000 - 500 * math.exp(-0.16))

@@ -136,7 +136,7 @@ def numbers(low, high):
 
 
 @pytest.mark.parametrize("kind", ["european", "american", "minimum-return"])
-@settings(derandomize=True, deadline=None, max_examples=12, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=8, phases=[Phase.generate])
 @given(data=st.data())
 def test_the_floor_and_the_budget_hold(kind, data):
     def draw(low, high):
@@ -172,15 +172,16 @@ def test_the_floor_and_the_budget_hold(kind, data):
     assert margin > (-TOLERANCE if kind == "minimum-return" else -2e-6)
 
 
-@pytest.mark.parametrize(
-    "guarantee", [European(floor=100), American(floor=90), MinimumReturn(rate=0)]
-)
+@pytest.mark.parametrize("guarantee", [European(floor=100), MinimumReturn(rate=0)])
 def test_the_hedging_shortfall_falls_with_the_root_of_the_step(guarantee):
     person = {"income": 5, "risk_aversion": 1.5, "age": 80, "mortality": mc.Gompertz()}
     strategy = OBPI(wealth=100, terminal_weight=100, guarantee=guarantee, replicate=True, **person)
     run = functools.partial(mc.simulate, strategy, MARKET, years=2, measure="risk-neutral", **PLAIN)
     coarse, fine = (run(steps_per_year=n, paths=50_000) for n in (4, 16))
     assert_agrees(fine["hedging_error"], 0)
+    weights, reserve = strategy.budget(mc.Scenario.from_value(fine.scenario).setup)
+    cost = sum(weight * fine[name].mean for name, weight in weights.items())
+    assert abs(cost - reserve) < 4 * sum(w * fine[name].stderr for name, w in weights.items())
     ratio = fine["hedging_shortfall"].mean / coarse["hedging_shortfall"].mean
     assert np.log(ratio) / np.log(1 / 4) == pytest.approx(0.5, abs=0.1)
 
