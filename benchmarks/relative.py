@@ -8,6 +8,7 @@ from typing import Any
 from timing import Page, race
 
 import mcsim as mc
+from mcsim.strategies.life_cycle import solver
 
 PATH_STEPS = 6e8
 
@@ -53,6 +54,9 @@ def cases() -> dict[str, mc.Scenario]:
 
 def main() -> None:
     scenarios, preparation = cases(), {}
+    for scenario in scenarios.values():  # so that imports are not timed
+        scenario.strategy.prepared(scenario.setup)
+    solver.solve.cache_clear()
     for name, scenario in scenarios.items():
         start = time.perf_counter()
         scenario.strategy.prepared(scenario.setup)

@@ -32,17 +32,19 @@ class Tiling(NamedTuple):
         if platform != "cpu":
             return cls(block or 2**20 >> (factors - 1).bit_length(), 2, staged=False)
         # With a single pair XLA would see through the packing, and compute each normal apart.
-        block = block or max(256, 4096 >> ((factors - 1) // 8).bit_length())
-        return cls(block, max(2, 4 // max(factors, 1)), staged=True)
+        block = block or max(256, 8192 >> ((factors - 1) // 4).bit_length())
+        return cls(block, 2, staged=True)
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
     """Options for `jax.jit` that suit these loops."""
     if platform != "cpu":
         return {}
-    # Every core runs its own blocks, so XLA must not also split a block between threads.
     return {
         "xla_cpu_prefer_vector_width": 512,
+        # Lets a state array be updated in place after the others have read it, without a copy.
+        "xla_cpu_copy_insertion_use_region_analysis": True,
+        # Every core runs its own blocks, so XLA must not also split a block between threads.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     }
 
