@@ -62,7 +62,8 @@ def optimize(
         progress: Called with the iterations finished and the iterations in all.
     """
     scenario = Scenario.of(strategy, market, settings | {"checkpoint": None, "scheduler": None})
-    limits = [subject_to] if isinstance(subject_to, str) else subject_to
+    with within("subject_to"):
+        limits = convert(tuple[str, ...], subject_to or ())
     figures = [Figure.objective(maximize, minimize), *map(Figure.constraint, limits)]
     wanted = _wanted(vary)
     network = network_among(scenario, wanted)

@@ -10,9 +10,8 @@ import optax
 from mcsim.studies.optimize_figures import Figure
 
 _MEMORY = 0.9
-_PENALTY = 4.0
-"""At a distance of 1 / `_PENALTY` beyond its limit, a constraint pulls as hard as the objective."""
-_DUAL_RATE = 0.15
+_SWEEPS = 50
+_TINY = 1e-150
 
 
 class Space(Protocol):
@@ -20,12 +19,17 @@ class Space(Protocol):
 
     start: np.ndarray
     rate: float
+    reach: float
+    """The distance from its limit within which a constraint starts to steer."""
 
     def measure(self, point: np.ndarray, iteration: int) -> tuple[np.ndarray, np.ndarray]:
         """Each figure's value and its gradient, on the paths of one iteration."""
 
     def move(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
         """The point as far along `step` as is allowed."""
+
+    def walls(self, point: np.ndarray) -> np.ndarray:
+        """A row for each bound that the point is up against: the unit vector away from it."""
 
 
 class Ascent(NamedTuple):
@@ -51,28 +55,26 @@ def ascend(
     iterations: int,
     progress: Callable[[int, int], None] | None = None,
 ) -> Ascent:
-    """Run Adam on an augmented Lagrangian. The first figure is the objective.
-
-    Each figure is divided by the recent length of its gradient. Its unit then plays no part, and a
-    constraint's value is about the distance to where it is met.
-    """
+    """Run Adam on the gradient of the Lagrangian. The first figure is the objective."""
     rates = optax.cosine_decay_schedule(space.rate, iterations, alpha=0.01)
     adam = optax.adam(rates, b1=0.6, b2=0.95)
     point, update = space.start, jax.jit(adam.update)
     state = adam.init(point.astype(np.float32))
     signs = np.array([figure.sign for figure in figures])
     limits = np.array([figure.limit for figure in figures])
-    lengths, multipliers = np.zeros(len(figures)), np.zeros(len(figures) - 1)
     quarters, counts = np.zeros((4, len(point))), np.zeros(4)
-    history, responsive = [], np.zeros(len(point), bool)
+    history, responsive, length = [], np.zeros(len(point), bool), 0.0
     for i in range(iterations):
         values, gradients = space.measure(point, i)
-        lengths += (1 - _MEMORY) * (np.linalg.norm(gradients, axis=1) - lengths)
-        units = np.maximum(lengths / (1 - _MEMORY ** (i + 1)), 1e-200)
-        excess = _PENALTY * np.clip(signs * (limits - values), -units, units)[1:] / units[1:]
-        pulls = np.append(1, np.maximum(multipliers + excess, 0))
-        multipliers = np.maximum(multipliers + _DUAL_RATE * excess, 0)
-        uphill = (pulls * signs) @ (gradients / units[:, None])
+        better, walls = signs[:, None] * gradients, space.walls(point)
+        # Dividing by the gradient's recent length takes the objective's unit out.
+        length += max(1 - _MEMORY, 1 / (i + 1)) * (np.linalg.norm(better[0]) - length)
+        slack = signs[1:] * (values - limits)[1:] / space.reach
+        uphill = _steer(
+            better[0] / max(length, _TINY),
+            np.vstack([better[1:], walls]),
+            np.append(slack, np.zeros(len(walls))),
+        )
         step, state = update(-uphill.astype(np.float32), state)
         point = space.move(point, np.asarray(step, float))
 
@@ -84,3 +86,21 @@ def ascend(
         if progress:
             progress(i + 1, iterations)
     return Ascent(quarters[3], quarters[2], np.array(history), responsive)
+
+
+def _steer(direction: np.ndarray, rows: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    """The nearest direction d with `rows @ d + slack >= 0`, by Hildreth's method (1957).
+
+    It slides along a constraint that binds and heads back towards one that is broken. It is 0 only
+    where the conditions of Karush, Kuhn and Tucker hold.
+    """
+    lengths = np.linalg.norm(rows, axis=1)
+    usable = lengths > _TINY
+    rows, slack = rows[usable] / lengths[usable, None], (slack[usable] / lengths[usable]).clip(-2)
+    multipliers = np.zeros(len(rows))
+    for _ in range(_SWEEPS):
+        for i, row in enumerate(rows):
+            change = max(-(row @ direction + slack[i]), -multipliers[i])
+            multipliers[i] += change
+            direction = direction + change * row
+    return direction

@@ -28,6 +28,7 @@ class Fields:
     """A field is `scale * sinh(coordinate)`, so a step is relative, unless the field is near 0."""
 
     rate = 0.25
+    reach = 0.5
     iterations = 120
     batch = 16_384
 
@@ -38,8 +39,8 @@ class Fields:
         self._scale = np.minimum(np.where(first, abs(first), 1), self._high - self._low) / 4
         self._limits = np.arcsinh(self._low / self._scale), np.arcsinh(self._high / self._scale)
         self.start = np.arcsinh(first / self._scale)
-        self._refusals: dict[str, str] = {}
-        """Why the latest iteration could not nudge a field one way."""
+        self._refusals: dict[int, str] = {}
+        """Why the latest iteration could not nudge a field: first each one up, then each down."""
 
     def values(self, point: np.ndarray) -> dict[str, Any]:
         low, high = point <= self._limits[0], point >= self._limits[1]
@@ -55,7 +56,7 @@ class Fields:
         self._refusals = {}
         for i, figures in enumerate(found):
             if isinstance(figures, InputError):  # the difference is then one-sided
-                self._refusals[self._names[i % len(point)]] = str(figures)
+                self._refusals[i] = str(figures)
                 found[i], probes[1 + i] = centre, point
         (above, below), (up, down) = np.split(np.array(found), 2), np.split(probes[1:], 2)
         widths = np.diag(up - down)
@@ -70,14 +71,19 @@ class Fields:
             point = next(filter(self._allows, tries), point)
         return point
 
+    def walls(self, point: np.ndarray) -> np.ndarray:
+        blocked = np.append(point >= self._limits[1], point <= self._limits[0])
+        blocked[list(self._refusals)] = True
+        return np.vstack([-np.eye(len(point)), np.eye(len(point))])[blocked]
+
     def warnings(self, ascent: Ascent) -> list[str]:
         best, earlier, notes = self.values(ascent.best), self.values(ascent.earlier), []
         for i, name in enumerate(self._names):
             low, high = (abs(ascent.best[i] - limit[i]) < _SETTLED / 10 for limit in self._limits)
             if low or high:
                 notes.append(f"{name} ends at its {'lower' if low else 'upper'} bound.")
-            elif name in self._refusals:
-                notes.append(f"{name} ends near the limit of what can run. {self._refusals[name]}")
+            elif refusal := self._refusals.get(i) or self._refusals.get(i + len(best)):
+                notes.append(f"{name} ends near the limit of what can be run. {refusal}")
             elif not ascent.responsive[i]:
                 notes.append(
                     f"Nothing responds to {name} near {best[name]:.4g}, so the search had no "

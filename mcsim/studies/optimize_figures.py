@@ -104,7 +104,7 @@ class Figure(NamedTuple):
     @classmethod
     def constraint(cls, text: str) -> "Figure":
         with within("subject_to"):
-            found = re.fullmatch(rf"([^<>]+)([<>])=?\s*([-+]?{_NUMBER})\s*", convert(str, text))
+            found = re.fullmatch(rf"([^<>]+)([<>])=?\s*([-+]?{_NUMBER})\s*", text)
             if not found:
                 problem = f"cannot read {text!r}. Write it like ruin<=0.1, with a number last."
                 raise InputError("", problem)

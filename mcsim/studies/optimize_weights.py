@@ -23,6 +23,7 @@ class Weights:
     """The point is all the layers, flattened."""
 
     rate = 0.02
+    reach = 0.05
     iterations = 500
     batch = 512
 
@@ -59,6 +60,9 @@ class Weights:
 
     def move(self, point: np.ndarray, step: np.ndarray) -> np.ndarray:
         return point + step
+
+    def walls(self, point: np.ndarray) -> np.ndarray:
+        return np.empty((0, len(point)))
 
 
 def _network(model: Model, field: str) -> Any:

@@ -86,8 +86,8 @@ class Neural(Strategy):
             raise InputError("terminal_weight", problem)
 
     def prepared(self, setup: Setup) -> Self:
-        sizes = _INPUTS, *self.hidden, setup.assets + self.consume
-        network = self.network or Network.untrained(sizes, self.network_seed)
+        untrained = self._untrained(setup)
+        network, sizes = self.network or untrained, untrained.sizes
         if (network.sizes[0], network.sizes[-1]) != (sizes[0], sizes[-1]):
             raise InputError(
                 "network",
@@ -96,6 +96,10 @@ class Neural(Strategy):
                 "consume is true. Train a network for this scenario.",
             )
         return Strategy.prepared(self.replace({"network": network}), setup)
+
+    def _untrained(self, setup: Setup) -> Network:
+        sizes = _INPUTS, *self.hidden, setup.assets + self.consume
+        return Network.untrained(sizes, self.network_seed)
 
     def prepare(self, setup: Setup) -> Plan:
         income = paid_between(self.income, setup.times)
@@ -121,7 +125,7 @@ class Neural(Strategy):
         if abs(power * np.log(level)) > 0.75 * np.log(np.finfo(setup.dtype).max):
             raise InputError(
                 "risk_aversion",
-                f"the utility of amounts near {level:,.6g} is beyond the range of the run's floats. "
+                f"the utility of amounts near {level:,.6g} is beyond the range of the floats. "
                 'Give money in units near that amount, or set run.dtype = "float64".',
             )
         offset = 0.0 if power else weights.sum() * np.log(level)
@@ -176,6 +180,14 @@ class Neural(Strategy):
         mean = means["utility"] / self.plan.preferences.weights.values.sum()
         power = 1 - self.risk_aversion
         return {"certainty_equivalent": (power * mean) ** (1 / power) if power else np.exp(mean)}
+
+    def warnings(self, setup: Setup) -> list[str]:
+        if self.network != self._untrained(setup):
+            return []
+        return [
+            "The network is untrained. Train it with `mcsim optimize SCENARIO --vary "
+            "strategy.network --maximize utility`."
+        ]
 
     def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         if not setup.exact or (self.max_leverage > 1 and not setup.continuous):
