@@ -62,23 +62,36 @@ def sensitivities(
     plain = Job.prepare(Scenario.of(scenario, None, {"controls": False}))
 
     slopes: dict[str, dict[str, Slope]] = {name: {} for name in result.outputs}
-    values = {}
-    for done, field in enumerate(paths, 1):
+    values, stuck, failed, thin = {}, [], {}, {}
+    for done, field in enumerate(paths):
+        if progress:
+            progress(done, len(paths))
         try:
             stencil = Stencil.choose(scenario, field, plain)
-        except InputError as error:
-            if field in (fields or ()):
+        except InputError:
+            if len(paths) == 1:
                 raise
-            warnings.append(f"{field} is left out: {error.problem}")
+            stuck.append(field)
             continue
-        values[field] = number(scenario, field)
         derivative = _Derivative(scenario, field, stencil, plain, result)
         for name, table in slopes.items():
             table[field] = derivative.slope(name)
-        warnings += derivative.warnings()
-        if progress:
-            progress(done, len(paths))
+        values[field] = number(scenario, field)
+        failed[field] = [name for name, table in slopes.items() if math.isnan(table[field].mean)]
+        thin[field] = derivative.thin
+    if stuck:
+        warnings.append(
+            f"Left out, since the scenario refuses a small change: {', '.join(stuck)}. "
+            "Ask for one by itself to see why."
+        )
+    warnings += _listed("Some slopes are missing, as nearby paths are not finite", failed)
+    warnings += _listed("Some slopes rest on few paths, and their errors may be too small", thin)
     return Sensitivities(slopes, values, result, warnings + result.warnings)
+
+
+def _listed(problem: str, outputs: dict[str, list[str]]) -> list[str]:
+    cases = [f"{field} ({', '.join(names)})" for field, names in outputs.items() if names]
+    return [f"{problem}: {'; '.join(cases)}."] if cases else []
 
 
 def _fields(scenario: Scenario, named: Sequence[str] | None, warnings: list[str]) -> list[str]:
@@ -116,14 +129,14 @@ class _Derivative:
         jobs = [*self._near.values(), *([self._tangent] if self._tangent else [])]
         self._tally = paired.tally(jobs, self._combine, self._frame, scenario.run)[None]
         self._columns = Conclusion(*self._tally).outputs
-        self._thin: list[str] = []
-        self._failed: list[str] = []
+        self._tilted = plain.frame.design.weighted
+        self.thin: list[str] = []
+        """The outputs whose slopes, as read so far, rest on few paths."""
 
     def slope(self, name: str) -> Slope:
         stencil, level = self._stencil, self._result[name]
         difference, correction = (self._column(kind, name) for kind in ("difference", "correction"))
         if difference.nonfinite or level.nonfinite:
-            self._failed.append(name)
             return Slope(Estimate.missing(), "difference", stencil.step)
         factor = critical(self._design.scrambled)
         rounding = float(abs(stencil.weights()).sum()) * level.rounding
@@ -134,24 +147,12 @@ class _Derivative:
         self._check_paths("difference", name)
         # The last correction of an extrapolation bounds the error that is left after it.
         stderr = math.hypot(difference.stderr, correction.mean)
-        if level.probability and not difference.std:
-            # No path changed, which by the rule of three still allows three that might have.
-            stderr = 3 / factor / (2 * stencil.step * self._tally.summary.paths)
-            rounding = 0
+        if level.probability and not (self._tilted and difference.std):
+            # Even if no path changed, by the rule of three as many as three might have.
+            stderr = math.hypot(stderr, 3 / factor / (2 * stencil.step * self._tally.summary.paths))
         method = "difference" if stencil.central else "one-sided difference"
         estimate = Estimate.around(difference.mean, stderr, rounding, factor)
         return Slope(estimate, method, stencil.step)
-
-    def warnings(self) -> list[str]:
-        notes = (
-            (self._failed, "is missing: some paths are not finite near this value."),
-            (self._thin, "rests on few paths, so its error bar may be too small. Take more."),
-        )
-        return [
-            f"The slope in {self._field} of {', '.join(names)} {problem}"
-            for names, problem in notes
-            if names
-        ]
 
     def _pathwise(self, scenario: Scenario, plain: Job) -> Tangent | None:
         if all(output.probability for output in self._result.outputs.values()):
@@ -203,4 +204,4 @@ class _Derivative:
         histogram = summary.histograms[list(frame.grids).index(key)]
         distribution = Distribution(histogram, frame.grids[key], frame.design, summary.paths)
         if distribution.variance_carriers() < _FEW:
-            self._thin.append(name)
+            self.thin.append(name)

@@ -19,7 +19,7 @@ from mcsim.strategy import Strategy
 from mcsim.studies import paired
 from mcsim.studies.solve_result import OutOfReach, Solution
 from mcsim.studies.statistic import statistic
-from mcsim.studies.variables import mirror, number
+from mcsim.studies.variables import moved, number
 
 _USUAL_RUNS = 12
 _CLOSE = 0.2
@@ -204,7 +204,7 @@ class _Search:
         return tidy if self._accepts(tidy) else good
 
     def _moved(self, x: float) -> Scenario:
-        return self._scenario.replace(dict.fromkeys(mirror(self._scenario, self._field), x))
+        return moved(self._scenario, {self._field: x})
 
     def _accepts(self, x: float) -> bool:
         try:

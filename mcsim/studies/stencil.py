@@ -12,7 +12,7 @@ from mcsim.engine.model import Model
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
 from mcsim.studies import paired
-from mcsim.studies.variables import mirror, number
+from mcsim.studies.variables import moved, number
 
 _SHAPES = ((-1, 1, -2, 2), (0, 1, 2, 3), (0, -1, -2, -3))
 """In steps from the field's value: central, and one-sided for a field at one of its bounds."""
@@ -30,14 +30,11 @@ class Stencil:
         cls, scenario: Scenario, field: str, step: float, shapes: Sequence[Any] = _SHAPES
     ) -> "Stencil":
         """Of the first shape that the scenario allows, with a shorter step if none fits."""
-        value, fields, refusals = number(scenario, field), mirror(scenario, field), []
+        value, refusals = number(scenario, field), []
         for length in (step, step / 4, step / 16, step / 256):
             for nodes in shapes:
                 try:
-                    near = [
-                        scenario.replace(dict.fromkeys(fields, value + node * length))
-                        for node in nodes
-                    ]
+                    near = [moved(scenario, {field: value + node * length}) for node in nodes]
                     return cls(length, nodes, near, [Model.prepare(s) for s in near])
                 except InputError as error:
                     refusals.append(error)
@@ -50,7 +47,7 @@ class Stencil:
         That share balances noise against truncation, whatever the units of the field.
         """
         value = abs(number(scenario, field))
-        share = 0.1 * (1e5 / job.paths) ** 0.2
+        share = min(0.15 * (1e5 / job.paths) ** 0.2, 0.25)
         shortest, longest = value / 2000, max(value, 0.02) / 10 if value else np.inf
         stencil = cls.around(scenario, field, value / 50 or 1e-3)
         for _ in range(8):
@@ -94,8 +91,10 @@ class Stencil:
             both = np.array([column, second[name]], float)
             both = both[:, np.isfinite(both).all(0)]
             if both.any():
-                # The additions stand in for spread where an event is rare or an amount is certain.
                 spread = np.abs(both - both.mean()).mean()
-                spread += 25 / len(column) if column.dtype == bool else abs(both.mean()) / 20
+                if column.dtype == bool:
+                    spread += 25 / len(column)  # an event may be too rare to show its spread
+                else:  # an amount may be certain, and it bends less than a probability
+                    spread = 2 * spread + abs(both.mean()) / 10
                 shares.append(np.abs(both[0] - both[1]).mean() / spread)
         return max(shares) * (1 if self.central else 2)

@@ -16,7 +16,7 @@ from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies.paired import Progress, repeatable
 from mcsim.studies.sweep_result import Sweep
-from mcsim.studies.variables import check_path, describe, plain_value
+from mcsim.studies.variables import check_path, describe, moved, plain_value
 
 MAX_POINTS = 10_000
 
@@ -46,7 +46,7 @@ def sweep(
     axes = {check_path(scenario, field): _values(field, given) for field, given in vary.items()}
     _check_size("vary", math.prod(map(len, axes.values())))
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    scenarios = [scenario.replace(point) for point in points]  # so a bad value costs no waiting
+    scenarios = [moved(scenario, point) for point in points]  # so a bad value costs no waiting
     points = [{field: plain_value(s, field) for field in axes} for s in scenarios]
 
     results = []

@@ -71,7 +71,7 @@ def _slopes(
     def block(paths: PathIndex) -> Values:
         def outputs(*floats: Array) -> tuple[Any, Any]:
             moved = dict(enumerate(leaves)) | dict(zip(places, floats, strict=True))
-            strategy, market, setup = structure.unflatten(list(moved.values()))
+            strategy, market, setup = jax.tree.unflatten(structure, moved.values())
             near = dataclasses.replace(model, strategy=strategy, market=market, setup=setup)
             values = loop.final(near, near.values, noise, paths, setup.steps, layout.tiling)
             return {

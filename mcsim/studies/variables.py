@@ -73,12 +73,17 @@ def entries(scenario: Scenario, path: str) -> dict[str, list[str]]:
     return found
 
 
-def mirror(scenario: Scenario, field: str) -> list[str]:
-    """The paths that move with a field: an entry of a correlation matrix has a twin."""
-    parent, *cell = field.rsplit(".", 2)
-    if len(cell) == 2 and _is_correlation(scenario.lookup(parent)):
-        return [field, ".".join([parent, *cell[::-1]])]
-    return [field]
+def moved(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
+    """The scenario with new values. An entry of a correlation matrix takes its twin along."""
+    changes: dict[str, Any] = {}
+    for field, value in point.items():
+        parent, *cell = field.rsplit(".", 2)
+        if len(cell) == 2 and _is_correlation(matrix := scenario.lookup(parent)):
+            rows, (i, j) = changes.setdefault(parent, matrix.tolist()), map(int, cell)
+            rows[i][j] = rows[j][i] = value
+        else:
+            changes[field] = value
+    return scenario.replace(changes)
 
 
 def _is_correlation(value: Any) -> bool:
