@@ -30,7 +30,9 @@ class Outline(NamedTuple):
         low, high, mass = distribution._low, distribution._high, distribution._cell_mass
         share = mass / mass.sum()
         atoms = np.flatnonzero((low == high) & (share >= _LEAST_ATOM))
-        cuts = np.searchsorted(np.cumsum(share), _CUTS) + 1
+        rest = share.copy()
+        rest[atoms] = 0  # so that the few paths beside a large atom keep their shape
+        cuts = np.searchsorted(np.cumsum(rest), _CUTS * rest.sum()) + 1
         starts = np.unique(np.concatenate([[0], cuts, atoms, atoms + 1]))
         starts = starts[starts < len(share)]
         ends = np.append(starts[1:], len(share)) - 1

@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.transforms import offset_copy
 
@@ -41,11 +42,11 @@ class _Figure(Figure):
 def figure(charts: Sequence[Chart]) -> Figure:
     columns = min(len(charts), 2)
     rows = -(-len(charts) // columns)
-    size = (5 * columns, 3.6 * rows) if len(charts) > 1 else (7, 4)
-    whole = _Figure(figsize=size, layout="constrained")
+    size = (5 * columns, 3.9 * rows) if len(charts) > 1 else (7, 4.4)
+    whole = _Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.12, w_pad=0.12))
     for i, chart in enumerate(charts):
         axes = _draw(chart, whole.add_subplot(rows, columns, i + 1))
-        axes.set_title(literal(chart.title, 48), loc="left", color=INK, fontweight="bold")
+        axes.set_title(literal(chart.title, 42), loc="left", color=INK, weight="bold", size=11)
     return whole
 
 
@@ -73,18 +74,20 @@ def _make_room(axes: Axes) -> None:
 def literal(text: str, width: int = _LONGEST) -> str:
     """A user's text on at most two lines, which Matplotlib will not read as mathematics."""
     printable = "".join(c if c.isprintable() else " " for c in text)
-    lines = textwrap.wrap(printable, width, break_on_hyphens=False)
+    lines = textwrap.wrap(printable, width)
     if len(lines) > 2:  # names that differ mostly do so at the end
         lines = [lines[0], f"…{printable[1 - width :]}"]
     return "\n".join(lines).replace("$", r"\$")
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Any, str]], depth: int = 34) -> None:
-    """`depth` points under the axes, where it covers nothing."""
+def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """Under the axes, where it covers nothing. Set their labels first."""
     handles = [handle for handle, _ in entries]
     # Matplotlib hides a label that starts with an underscore.
     labels = [re.sub("^_", " _", literal(text)) for _, text in entries]
-    depth += 12 * any("\n" in tick.get_text() for tick in axes.get_xticklabels())
+    longest = max(map(len, labels))
+    ticks = max((tick.get_text().count("\n") + 1 for tick in axes.get_xticklabels()), default=1)
+    depth = 8 + 13 * (ticks + len(axes.get_xlabel().splitlines()))
     under = offset_copy(axes.transAxes, axes.figure, y=-depth, units="points")
     axes.legend(
         handles,
@@ -93,7 +96,7 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]], depth: int = 34) -> N
         bbox_to_anchor=(0.5, 0),
         bbox_transform=under,
         borderaxespad=0,
-        ncols=2 if len(labels) > 1 and max(map(len, labels)) <= 20 else 1,
+        ncols=3 if len(labels) == 3 and longest <= 11 else 2 if longest <= 20 else 1,
         frameon=False,
         fontsize=9.5,
         columnspacing=1,

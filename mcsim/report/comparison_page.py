@@ -2,16 +2,19 @@
 
 import itertools
 import math
+import shlex
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.fan import Fan
 from mcsim.estimators.output import Output
 from mcsim.report import run_page, through_time, words
 from mcsim.report.canvas import COLOURS, INK, Chart, as_percent, legend, literal
 from mcsim.report.page import Headline, Page, Section
+from mcsim.studies.compare import ADVERSE
 from mcsim.studies.compare_result import Comparison
 from mcsim.tables import Rows
 
@@ -32,9 +35,7 @@ def page(comparison: Comparison) -> Page:
     ]
     sections = [
         *gaps,
-        Section(
-            "Averages", f"± gives the 95% interval. {words.ERROR_BARS}", table=_means(comparison)
-        ),
+        Section("Averages and chances", words.MARGINS, table=_means(comparison)),
         Section(
             "How often each is best",
             "The share of paths on which one strategy beats all the others. The rest are ties.",
@@ -49,15 +50,17 @@ def page(comparison: Comparison) -> Page:
     settings = {name: words.setting(r.scenario, r.run["paths"]) for name, r in results.items()}
     lead = f"Each meets the same {settings[comparison.baseline]}"
     if len(set(settings.values())) > 1:
-        lead = " ".join(f"{name}: {setting}" for name, setting in settings.items())
+        lead = f"{comparison.baseline} meets {settings[comparison.baseline]} The others differ."
     cautions = dict.fromkeys(text for s in scenarios.values() for text in words.cautions(s))
+    doubts = [f"{name}, {text}" for name, r in results.items() for text in run_page.doubts(r)]
+    files = [f"{i + 1}.toml" for i in range(len(results))]
     return Page(
         title=f"Comparison of {len(results)} strategies",
         lead=lead,
-        warnings=[*cautions, *comparison.warnings],
+        warnings=[*cautions, *doubts, *comparison.warnings],
         sections=sections,
-        reproduce="Every figure depends on these. To repeat the comparison, save each as a .toml "
-        "file and give the files, in this order, to: mcsim compare",
+        reproduce="To repeat the comparison, save them as 1.toml, 2.toml and so on, and enter:",
+        command=shlex.join(["mcsim", "compare", *files, *_directions(comparison)]),
         scenarios=scenarios,
         versions=baseline.run["versions"],
     )
@@ -75,15 +78,27 @@ def _headline(comparison: Comparison, name: str, key: str) -> Headline:
         higher, lower = lower, higher
     if not (higher or lower):
         return Headline(title, "The same", "", f"{own} for both, with no path differing.", "")
-    text = f"{own} against {base}."
+    text = f"{own} against {base}{' on average' * (not chance)}."
     if not chance:
         text += f" Higher on {words.share(higher)} of paths, and lower on {words.share(lower)}."
-    error = f"95% interval: {words.written(gap.estimate, chance, ' points')[1]}"
-    if gap.ci[0] <= 0 <= gap.ci[1]:
+    # The interval is of the size, in the direction that the words give.
+    size = gap.estimate
+    if gap.mean < 0 and gap.ci[1] < 0:
+        size = Estimate(-gap.mean, gap.stderr, (-gap.ci[1], -gap.ci[0]))
+    error = f"95% interval: {words.written(size, chance, ' points')[1]}"
+    if size.ci[0] <= 0:
         return Headline(title, "Too close", "to call", text, error)
-    size = words.headline(gap.estimate, chance).lstrip("-").removesuffix("%")
-    way = "higher" if gap.mean > 0 else "lower"
-    return Headline(title, size, f"points {way}" if chance else f"{way} on average", text, error)
+    way = "points " * chance + ("higher" if gap.mean > 0 else "lower")
+    return Headline(title, words.headline(size, chance).removesuffix("%"), way, text, error)
+
+
+def _directions(comparison: Comparison) -> list[str]:
+    """The options for outputs that were not won in their usual direction."""
+    return [
+        f"--{'highest' if key in ADVERSE else 'lowest'}-wins={key}"
+        for key in comparison.wins
+        if (key in ADVERSE) != (key in comparison.lowest_wins)
+    ]
 
 
 def _means(comparison: Comparison) -> Rows:
@@ -113,6 +128,7 @@ def _through_time(comparison: Comparison) -> list[Chart]:
         _overlay(key, {name: r.tracked[key] for name, r in results.items()}, chance)
         for key in results[comparison.baseline].tracked
         if all(key in result.tracked for result in results.values())
+        if not all(through_time.is_constant(result.tracked[key]) for result in results.values())
         for chance in [all(through_time.is_chance(result, key) for result in results.values())]
     ]
 

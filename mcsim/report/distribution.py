@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mcsim.estimators.output import Outline
 from mcsim.report import words
-from mcsim.report.canvas import RED, Chart, as_percent, legend
+from mcsim.report.canvas import RED, Chart, as_percent, legend, literal
 
 _PINS = 60
 """An output with no more values than this, such as a count, is drawn as pins alone."""
@@ -17,39 +17,41 @@ _NAMED_PINS = 3
 
 
 class Picture(NamedTuple):
-    """`pins`, `bars`, `below` and `above` are shares of the paths, which add up to one."""
+    """`pins`, `bars` and the three parts that are not drawn are shares that add up to one."""
 
-    pins: dict[float, float]
-    edges: np.ndarray
-    bars: np.ndarray
-    below: float
-    above: float
     extent: tuple[float, float]
+    pins: dict[float, float]
+    edges: np.ndarray = np.empty(0)
+    bars: np.ndarray = np.empty(0)
+    below: float = 0.0
+    above: float = 0.0
+    between: float = 0.0
 
     @classmethod
     def of(cls, outline: Outline, paths: int) -> "Picture":
         low, high, share = outline
         pinned = (low == high) & (share > 2.5 / paths)
-        if not (pinned.sum() <= _PINS and share[pinned].sum() > 0.97):
+        count = _NAMED_PINS < pinned.sum() <= _PINS and share[pinned].sum() > 0.97
+        if not count:
             # A fine lattice, such as the month of ruin, reads better as bars.
             pinned &= share >= max(_PIN_SHARE, np.sort(share[pinned])[-_NAMED_PINS:].min(initial=1))
         pinned |= share == 1
         pins = dict(zip(low[pinned].tolist(), share[pinned].tolist(), strict=True))
         rest = Outline(*(row[~pinned] for row in outline))
-        if not len(rest.share):
-            return cls(pins, np.empty(0), np.empty(0), 0.0, 0.0, (low[0], high[-1]))
+        if count or not len(rest.share):
+            return cls((low[0], high[-1]), pins, between=float(rest.share.sum()))
         edges = _edges(rest, bars=int(np.clip(2 * paths ** (1 / 3), 6, 50)))
         # A value that is on an edge, but for rounding, belongs to the bar that starts there.
         below = _share_below(rest, edges - 1e-4 * (edges[1] - edges[0]))
         above = max(rest.share.sum() - below[-1], 0)
-        return cls(pins, edges, np.diff(below), below[0], above, (low[0], high[-1]))
+        return cls((low[0], high[-1]), pins, edges, np.diff(below), below[0], above)
 
 
 def _edges(rest: Outline, bars: int) -> np.ndarray:
     """Round edges over the bulk of the paths, so that a long tail does not flatten it."""
     cumulative = np.cumsum(rest.share) / rest.share.sum()
-    first, lower, upper, last = np.searchsorted(cumulative, [0.002, 0.25, 0.75, 0.998])
-    reach = 4 * (rest.high[upper] - rest.low[lower]) or np.inf
+    first, lower, upper, last = np.searchsorted(cumulative, [0.002, 0.1, 0.9, 0.998])
+    reach = 1.75 * (rest.high[upper] - rest.low[lower]) or np.inf
     start = max(rest.low[first], rest.low[lower] - reach)
     stop = min(rest.high[last], rest.high[upper] + reach)
     # Standardised, because the locator takes a range of tiny numbers to be empty.
@@ -75,13 +77,19 @@ def chart(name: str, outline: Outline, paths: int) -> Chart:
     if picture.pins:
         notes.append("A pin is the share at one exact value.")
     if max(picture.pins.values(), default=0) > _ceiling(picture):
-        notes.append("One with an arrowhead is too tall for the chart.")
-    for side in ("below", "above"):
-        if (off := getattr(picture, side)) >= 0.0005:
-            edge = words.figure(picture.edges[0 if side == "below" else -1])
-            notes.append(f"Not drawn: {words.share(off)} {side} {edge}.")
+        notes.append("An arrowhead means that it runs off the chart.")
     title = f"{words.label(name)}: range of outcomes"
     return Chart(name, title, " ".join(notes), lambda axes: _draw(axes, picture))
+
+
+def _not_drawn(picture: Picture) -> str:
+    missing = [
+        f"{words.share(share)} {side} {words.figure(picture.edges[end])}"
+        for share, side, end in ((picture.below, "below", 0), (picture.above, "above", -1))
+        if share >= 0.0005
+    ]
+    missing += [f"{words.share(picture.between)} at rarer values"] * (picture.between > 0)
+    return f"not drawn: {', '.join(missing)}" if missing else ""
 
 
 def _ceiling(picture: Picture) -> float:
@@ -114,8 +122,9 @@ def _draw(axes: Axes, picture: Picture) -> None:
         )
         if share > top or (value in named and len(picture.pins) <= _NAMED_PINS):
             entries.append((pin, f"{words.share(share)} are exactly {words.figure(value)}"))
+    axes.set_xlabel(literal(_not_drawn(picture), 48))
     if entries:
-        legend(axes, entries, depth=20)
+        legend(axes, entries)
     axes.set_ylim(0, top)
     axes.set_ylabel("share of paths")
     as_percent(axes.yaxis)

@@ -1,6 +1,7 @@
 """What a report holds, and how it becomes one HTML file."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import tomli_w
 from mcsim.report.canvas import Chart, svg
 from mcsim.tables import Rows
 
+_COLUMNS = 5
 _LOCAL = ("checkpoint", "scheduler", "threads")
 """Keys of `[run]` that describe the author's machines, and change no figure."""
 
@@ -40,7 +42,8 @@ class Page(NamedTuple):
     warnings: Sequence[str]
     sections: Sequence[Section]
     reproduce: str
-    """How to get the same figures from the `scenarios`."""
+    """How to get the same figures from the `scenarios`, with the `command`."""
+    command: str
     scenarios: Mapping[str, Mapping[str, Any]]
     """By caption, which may be empty."""
     versions: Mapping[str, str]
@@ -55,8 +58,16 @@ class Page(NamedTuple):
         )
         keys = itertools.count()
         environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
+        environment.filters.update(split=_split)
         source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
         return environment.from_string(source).render(page=self)
+
+
+def _split(table: Rows) -> list[Rows]:
+    """Tables narrow enough for a sheet of paper, each with the first column."""
+    columns = len(table[0]) - 1
+    width = math.ceil(columns / math.ceil(columns / _COLUMNS))
+    return [[[row[0], *row[i : i + width]] for row in table] for i in range(1, columns + 1, width)]
 
 
 def as_toml(scenario: Mapping[str, Any]) -> str:
@@ -89,4 +100,4 @@ def toml_value(value: Any) -> str:
         return (
             f"{{ {', '.join(f'{_key(k)} = {toml_value(v)}' for k, v in _given(value).items())} }}"
         )
-    return tomli_w.dumps({"v": float("nan") if value is None else value})[len("v = ") : -1]
+    return tomli_w.dumps({"v": math.nan if value is None else value})[len("v = ") : -1]

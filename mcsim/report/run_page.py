@@ -11,6 +11,8 @@ from mcsim.report.canvas import Chart
 from mcsim.report.page import Headline, Page, Section
 from mcsim.tables import Rows
 
+_DISAGREES = "DISAGREES"
+
 
 def page(result: Result) -> Page:
     scenario, paths = result.scenario, result.run["paths"]
@@ -25,7 +27,7 @@ def page(result: Result) -> Page:
     unsure = any("?" in cell for row in ranges for cell in row[1:])
     sections = [
         Section("Main figures", words.ERROR_BARS, headlines=headlines),
-        Section("Through time", charts=through_time.charts(result)),
+        through_time.section(result),
         Section("What may happen", charts=_distributions(result)),
         Section(
             "The range in figures",
@@ -45,10 +47,10 @@ def page(result: Result) -> Page:
     return Page(
         title=f"Simulation of the {words.kind(scenario['strategy'])} strategy",
         lead=words.setting(scenario, paths),
-        warnings=[*_partial(result), *words.cautions(scenario), *result.warnings],
+        warnings=[*_partial(result), *words.cautions(scenario), *doubts(result), *result.warnings],
         sections=sections,
-        reproduce="Every figure depends on these. To repeat the run, save them as scenario.toml "
-        "and enter: mcsim run scenario.toml",
+        reproduce="To repeat the run, save them as scenario.toml and enter:",
+        command="mcsim run scenario.toml",
         scenarios={"": scenario},
         versions=result.run["versions"],
     )
@@ -69,21 +71,28 @@ def _headline(name: str, output: Output) -> Headline:
     error = f"95% interval: {words.written(output.estimate, output.probability)[1]}"
     if output.probability:
         return Headline(title, value, "chance", words.odds(output.mean), error)
-    if not output.std:
+    if output.std <= output.rounding:
         return Headline(title, value, "on every path", "", "")
     return Headline(title, value, "on average", _spread(output), error)
 
 
 def _spread(output: Output) -> str:
     quantiles, sentences = output.quantiles, []
-    scale = min(float(output.std), abs(float(quantiles.get(0.5, 0))) / 10 or math.inf)
+
+    def about(level: float) -> str:
+        value = quantiles[level]
+        scale = min(float(output.std), abs(value) / 10)
+        if not value.stderr:
+            return words.trimmed(words.rounded(value, scale))
+        return words.rounded(value, max(scale, 10 * value.stderr if value.stderr < math.inf else 0))
+
     for low, high in words.bands(quantiles)[:1]:
-        ends = [words.rounded(quantiles[level], scale) for level in (low, high)]
+        ends = [about(level) for level in (low, high)]
         if ends[0] == ends[1]:
             return f"At least {100 * (high - low):g}% of paths give {ends[0]}."
         sentences.append(f"{100 * (high - low):g}% of paths give {ends[0]} to {ends[1]}.")
     if 0.5 in quantiles:
-        sentences.append(f"The middle one gives {words.rounded(quantiles[0.5], scale)}.")
+        sentences.append(f"The middle one gives {about(0.5)}.")
     return " ".join(sentences)
 
 
@@ -94,8 +103,8 @@ def _derived(name: str, value: Estimate) -> Headline:
 
 
 def _amounts(result: Result) -> dict[str, Output]:
-    """The outputs that have a range of values."""
-    return {k: v for k, v in result.outputs.items() if not v.probability and v.std > 0}
+    """The outputs that vary by more than rounding."""
+    return {k: v for k, v in result.outputs.items() if not v.probability and v.std > v.rounding}
 
 
 def _distributions(result: Result) -> list[Chart]:
@@ -149,10 +158,19 @@ def checks(result: Result) -> Section:
     return Section("Checked against exact values", text, table=rows)
 
 
+def doubts(result: Result) -> list[str]:
+    return [
+        f"{label}: the simulated {simulated} is too far from the exact {exact} to be chance. "
+        "Find out why before relying on it."
+        for label, exact, simulated, _, verdict in checks(result).table[1:]
+        if verdict == _DISAGREES
+    ]
+
+
 def _verdict(exact: float, estimate: Estimate) -> str:
     if math.isnan(estimate):
         return "no estimate"
     # The last term is for an exact value that is itself rounded.
     gap = abs(exact - estimate) - 1e-12 * abs(exact)
     reach = abs(estimate.ci[exact > estimate] - estimate)
-    return "agrees" if gap <= reach else "a little outside" if gap <= 2 * reach else "DISAGREES"
+    return "agrees" if gap <= reach else "a little outside" if gap <= 2 * reach else _DISAGREES

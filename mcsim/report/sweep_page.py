@@ -1,7 +1,9 @@
 """The report of a sweep."""
 
 import collections
+import dataclasses
 import math
+import shlex
 from typing import Any
 
 import numpy as np
@@ -23,21 +25,17 @@ _MARKED = 25
 
 def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Page:
     scenario, first = sweep.scenario, sweep.results[0]
-    count = len(sweep.points)
+    count, grid = len(sweep.points), {field: _values(sweep, field) for field in sweep.fields}
+    sweep = _by_type(sweep)
     shown = f" These are the first {_ROWS} of {count:,} points." * (count > _ROWS)
+    charts = _frontier(sweep, risk, reward) + [_curves(sweep, name) for name in sweep.figures]
     sections = [
-        Section("Main figures", headlines=[_headline(sweep, name) for name in sweep.figures]),
-        Section("Risk and return", charts=_frontier(sweep, risk, reward)),
-        Section("What the choice changes", charts=[_curves(sweep, name) for name in sweep.figures]),
-        Section(
-            "Point by point",
-            f"Averages and chances; ± gives the 95% interval. {words.ERROR_BARS}{shown}",
-            table=_table(sweep),
-        ),
+        Section("Main figures", words.MARGINS, [_headline(sweep, name) for name in sweep.figures]),
+        Section("What the choice changes", charts=charts),
+        Section("Point by point", f"Averages and chances.{shown}", table=_table(sweep)),
     ]
     options = (
-        f"--vary '{field}=[{', '.join(map(toml_value, _values(sweep, field)))}]'"
-        for field in sweep.fields
+        "--vary " + shlex.quote(f"{field}={toml_value(values)}") for field, values in grid.items()
     )
     settings = {words.setting(r.scenario, r.run["paths"]) for r in sweep.results}
     setting = f" Each has {settings.pop()}" if len(settings) == 1 else ""
@@ -47,8 +45,8 @@ def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Pa
         f"random numbers.{setting}",
         warnings=[*words.cautions(scenario), *sweep.warnings],
         sections=sections,
-        reproduce="Every figure depends on these. To repeat the sweep, save them as scenario.toml "
-        f"and enter: mcsim sweep scenario.toml {' '.join(options)}",
+        reproduce="To repeat the sweep, save them as scenario.toml and enter:",
+        command=f"mcsim sweep scenario.toml {' '.join(options)}",
         scenarios={"": scenario},
         versions=first.run["versions"],
     )
@@ -58,12 +56,23 @@ def _values(sweep: Sweep, field: str) -> list[Any]:
     return list({repr(point[field]): point[field] for point in sweep.points}.values())
 
 
+def _by_type(sweep: Sweep) -> Sweep:
+    """With tables, such as spending rules, named by their `type` where that tells them apart."""
+    points = sweep.points
+    for field in sweep.fields:
+        values = _values(sweep, field)
+        types = {value.get("type") if isinstance(value, dict) else None for value in values}
+        if None not in types and len(types) == len(values):
+            points = [point | {field: words.kind(point[field])} for point in points]
+    return dataclasses.replace(sweep, points=points)
+
+
 def _place(point: dict[str, Any]) -> str:
     """Fields by their last names, where those tell them apart."""
     short = [field.rpartition(".")[2] for field in point]
     clear = len(set(short)) == len(short) and not any(name.isdigit() for name in short)
     names = zip(short if clear else point, point.values(), strict=True)
-    return ", ".join(f"{name} = {label(value)}" for name, value in names)
+    return ", ".join(f"{name}\u00a0=\u00a0{label(value)}" for name, value in names)
 
 
 def _is_chance(sweep: Sweep, name: str) -> bool:
@@ -79,15 +88,12 @@ def _headline(sweep: Sweep, name: str) -> Headline:
     ends = [words.headline(values[i], chance) for i in (low, high)]
     if ends[0] == ends[1]:
         return Headline(words.label(name), ends[0], "at every point", "", "")
-    places = [_place(sweep.points[i]) for i in (low, high)]
-    intervals = [words.written(values[i], chance)[1] for i in (low, high)]
-    return Headline(
-        words.label(name),
-        " to ".join(ends),
-        "chance" if chance else "on average",
-        f"Lowest at {places[0]}. Highest at {places[1]}.",
-        f"95% intervals: {' and '.join(intervals)}",
+    extremes = (
+        f"{end}: {words.with_margin(values[i], chance)} at {_place(sweep.points[i])}."
+        for end, i in (("Lowest", low), ("Highest", high))
     )
+    meaning = "chance" if chance else "on average"
+    return Headline(words.label(name), " to ".join(ends), meaning, "", "\n".join(extremes))
 
 
 def _table(sweep: Sweep) -> Rows:

@@ -10,12 +10,27 @@ from mcsim.estimators.estimate import Z95
 from mcsim.estimators.fan import Fan
 from mcsim.report import words
 from mcsim.report.canvas import BLUE, INK, RED, Chart, as_percent, legend
+from mcsim.report.page import Section
 
 _SHADES = "#cfe3f1", "#8bbcdc"
 
 
-def charts(result: Result) -> list[Chart]:
-    return [(_chance if is_chance(result, k) else _fan)(k, v) for k, v in result.tracked.items()]
+def section(result: Result) -> Section:
+    charts, notes = [], []
+    for name, fan in result.tracked.items():
+        if is_chance(result, name):
+            charts.append(_chance(name, fan))
+        elif is_constant(fan):
+            notes.append(f"{words.label(name)} stays at {words.figure(fan.mean[0], 5)}.")
+        else:
+            charts.append(_fan(name, fan))
+    return Section("Through time", " ".join(notes), charts=charts)
+
+
+def is_constant(fan: Fan) -> bool:
+    """Whether a chart would only magnify rounding errors."""
+    spread = np.ptp(fan.mean) + fan.stderr.max() * fan.paths**0.5
+    return bool(spread <= 1e-5 * abs(fan.mean[0]))
 
 
 def is_chance(result: Result, name: str) -> bool:
@@ -26,7 +41,7 @@ def is_chance(result: Result, name: str) -> bool:
 
 
 def title(name: str, chance: bool) -> str:
-    return f"{words.label(name)}: {'chance ' * chance}through time"
+    return f"{words.label(name)}{': chance' * chance} through time"
 
 
 def interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
@@ -71,15 +86,15 @@ def _fan(name: str, fan: Fan) -> Chart:
             area = axes.fill_between(fan.times, *edges, color=shade, linewidth=0)
             entries.append((area, f"{100 * (high - low):g}% of paths"))
         entries += [(axes.plot(fan.times, y, **style)[0], k) for k, (y, style) in lines.items()]
+        years(axes, fan.times[-1])
         if varies:
             legend(axes, entries)
         else:
             axes.plot(fan.times, fan.mean, color=BLUE, linewidth=2)
-        years(axes, fan.times[-1])
 
     caption = f"From {fan.paths:,} paths." if varies else "The same on every path."
     if bands:
-        caption += f" At each date, {100 * bands[0][0]:g}% lie below the shading and as many above."
+        caption += f" At each date, up to {100 * bands[0][0]:g}% lie on either side of the shading."
     return Chart(name, title(name, False), caption, draw)
 
 

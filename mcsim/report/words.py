@@ -1,16 +1,16 @@
 """Names and numbers, written for a reader who is not a statistician."""
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from mcsim.estimators.estimate import Estimate
 
 ERROR_BARS = (
-    "A 95% interval shows how precisely the simulation has found a figure. It does not allow for "
+    "The 95% interval shows how precisely the simulation has found a figure. It does not allow for "
     "the assumptions being wrong, and it is not the range of what may happen."
 )
+MARGINS = ERROR_BARS.replace("The 95% interval", "± gives the 95% interval, which")
 _NAMES = {"terminal_wealth": "Wealth at the end", "spent_pv": "Spending, present value"}
 _BANDS = (0.05, 0.25)
 _HEADLINE_DIGITS = 4
@@ -46,16 +46,16 @@ def with_margin(estimate: Estimate, probability: bool = False) -> str:
         return f"{figure(estimate, 3)}{unit} ± ?"
     value = rounded(estimate, reach)
     if not reach or (not estimate.stderr and not probability):  # exact, but for rounding
-        return re.sub(r"\.0*$|(\.\d*?)0+$", r"\1", value) + unit
+        return trimmed(value) + unit
     return f"{value} ± {rounded(reach, reach)}{unit}"
 
 
 def headline(estimate: Estimate, probability: bool = False) -> str:
-    """The value to at most four digits."""
+    """The value to the leading digit of its error, and at most four digits."""
     if not math.isfinite(estimate):
         return "n/a"
     value = percent(estimate) if probability else estimate
-    error = max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
+    error = 10 * max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
     coarsest = abs(value) * 10.0 ** (2 - _HEADLINE_DIGITS)
     error = max(error, coarsest) if math.isfinite(error) else coarsest
     return rounded(value, error) + "%" * probability
@@ -68,6 +68,11 @@ def percent(estimate: Estimate) -> Estimate:
 def rounded(value: float, scale: float) -> str:
     """The value to the two leading digits of `scale`."""
     return Estimate.around(value, scale).digits()[0]
+
+
+def trimmed(number: str) -> str:
+    """Without the zeros that end its decimals."""
+    return number.rstrip("0").rstrip(".") if "." in number and "e" not in number else number
 
 
 def figure(value: float, digits: int = 6) -> str:

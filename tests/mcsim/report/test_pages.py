@@ -1,0 +1,150 @@
+import csv
+import dataclasses
+import html
+import json
+import pickle
+import re
+import shlex
+import tomllib
+
+import jax.numpy as jnp
+import pytest
+
+import mcsim as mc
+from mcsim.io.export import save
+from mcsim.report.page import as_toml
+from mcsim.report.pages import page_of
+
+
+def section(result, title):
+    return next(s for s in page_of(result).sections if s.title.startswith(title))
+
+
+def headlines(result, title="Main figures"):
+    return {headline.title: headline for headline in section(result, title).headlines}
+
+
+def test_the_headline_gives_a_chance_with_its_interval(endowment):
+    ruin, shown = endowment["ruin"], headlines(endowment)["Ruin"]
+    assert shown.value == f"{ruin.mean:.1%}"
+    assert shown.error == f"95% interval: {100 * ruin.ci[0]:.2f} to {ruin.ci[1]:.2%}"
+
+
+def test_only_the_same_quantity_stands_beside_the_simulation(endowment):
+    checks = {row[0]: row[1:] for row in section(endowment, "Checked").table}
+    assert checks["Ruin"][0] == "12.63%"
+    assert checks["Ruin"][-1] == "agrees"
+    assert ["ruin_ever", "0.466575"] in section(endowment, "Other values").table
+
+
+def test_a_wrong_closed_form_is_called_wrong(own):
+    verdicts = {row[0]: row[-1] for row in section(own, "Checked").table[1:]}
+    assert verdicts == {"Fixed": "agrees", "Count": "DISAGREES"}
+    assert "too far from the exact 1.000" in page_of(own).warnings[0]
+
+
+def test_nominal_closed_forms_are_not_set_against_real_amounts(own_scenario):
+    assert mc.simulate(own_scenario, terms="real", tracked_paths=0).known_means == {}
+
+
+def test_exact_means_wait_until_they_are_needed(own_scenario, monkeypatch):
+    calls = []
+    strategy = type(own_scenario.strategy)
+    monkeypatch.setattr(strategy, "known_means", lambda *_: calls.append(1) or {"fixed": 3})
+    result = mc.simulate(own_scenario)
+    repr(result)
+    mc.sweep(own_scenario, vary={"strategy.weight": [0.5]}).to_dict()
+    assert not calls
+    assert result.to_dict()["known_means"] == result.known_means == {"fixed": 3}
+    assert len(calls) == 1
+    assert pickle.loads(pickle.dumps(result)).known_means == {"fixed": 3}
+
+
+def test_a_faulty_closed_form_does_not_cost_the_result(own_scenario, monkeypatch):
+    monkeypatch.setattr(type(own_scenario.strategy), "known_means", lambda *_: 1 / 0)
+    assert "ZeroDivisionError" in mc.simulate(own_scenario).to_dict()["warnings"][-1]
+
+
+@pytest.mark.parametrize("name", ["endowment", "history", "comparison", "sweep"])
+def test_a_saved_result_gives_the_same_report(name, request, tmp_path):
+    result = request.getfixturevalue(name)
+    save(result, tmp_path / "result.json")
+    assert page_of(mc.load(tmp_path / "result.json")).html() == page_of(result).html()
+
+
+@pytest.mark.parametrize("name", ["endowment", "history"])
+def test_the_scenario_on_the_page_repeats_the_run(name, request, tmp_path):
+    result = request.getfixturevalue(name)
+    text = re.search("<pre>(.*)</pre>", page_of(result).html(), re.S)[1]
+    (tmp_path / "scenario.toml").write_text(html.unescape(text), encoding="utf-8")
+    assert mc.simulate(mc.load(tmp_path / "scenario.toml")).outputs == result.outputs
+
+
+def test_toml_keeps_any_text_and_leaves_out_the_authors_machines():
+    strategy = {"a.b": 'x"\n\\', "rules": [{"k": [[1.5, 2]], "none": None}], "empty": {}}
+    run = {"years": 1, "scheduler": "local", "checkpoint": "run.ckpt", "assume": None}
+    strategy_read = strategy | {"rules": [{"k": [[1.5, 2]]}]}
+    read = tomllib.loads(as_toml({"strategy": strategy, "run": run}))
+    assert read == {"strategy": strategy_read, "run": {"years": 1}}
+
+
+def test_the_command_of_a_sweep_repeats_its_grid(own_sweep, own_scenario):
+    *_, option = shlex.split(page_of(own_sweep).command)
+    field, _, values = option.partition("=")
+    assert mc.sweep(own_scenario, vary={field: values}).points == own_sweep.points
+
+
+def test_history_lists_its_worst_windows_and_every_warning(history):
+    rows = section(history, "The worst").table[1:]
+    assert [row[0] for row in rows] == [window["label"] for window in history.worst]
+    many = dataclasses.replace(history, warnings=[f"<warning {i}>" for i in range(9)])
+    text = page_of(many).html()
+    assert all(text.count(f"&lt;warning {i}&gt;") == 1 for i in range(9))
+
+
+def test_a_partial_or_risk_neutral_run_says_so_first(endowment):
+    table = json.loads(json.dumps(endowment.to_dict()))
+    table["run"].update(partial=True, paths=8192)
+    table["scenario"]["run"]["measure"] = "risk-neutral"
+    stopped, priced = page_of(mc.Result.from_dict(table)).warnings[:2]
+    assert "after 8,192 of its 20,000 paths" in stopped
+    assert "not forecasts" in priced
+
+
+def test_users_text_stays_text(own, awkward, tmp_path):
+    text = page_of(own).html()
+    assert 'id="made"' not in text
+    assert awkward in html.unescape(text)
+    save(own, tmp_path / "result.csv")
+    with open(tmp_path / "result.csv", encoding="utf-8", newline="") as file:
+        assert f"'{awkward}" in [row["output"] for row in csv.DictReader(file)]
+
+
+def test_a_comparison_says_which_way_each_difference_goes(comparison):
+    cautious, again = (headlines(comparison, name) for name in ("_cautious", "again"))
+    gap = comparison.differences["_cautious"]["count"]
+    assert gap.mean < 0
+    assert (cautious["Count"].value, cautious["Count"].meaning) == (f"{-gap.mean:.3f}", "lower")
+    assert f"lower on {gap.worse:.0%}" in cautious["Count"].text
+    assert {headline.value for headline in again.values()} == {"The same"}
+
+
+class Broken(mc.Strategy):
+    def init(self, setup):
+        return 1.0
+
+    def step(self, state, move):
+        return state * move.growth(1.0)
+
+    def outputs(self, state):
+        return {"log": jnp.log(-state), "never": state < 0, "tiny": 1e-30 * state}
+
+
+@pytest.mark.filterwarnings("ignore:not finite on some paths")
+@pytest.mark.parametrize("quantiles", [[], [0.1, 0.3], [0.01, 0.99]])
+def test_two_paths_odd_levels_and_a_nan_still_give_a_report(own_scenario, quantiles):
+    run = {"years": 4, "paths": 2, "controls": False, "quantiles": quantiles}
+    result = mc.simulate(Broken(), own_scenario.market, **run)
+    shown = headlines(result)
+    assert (shown["Log"].value, shown["Never"].text) == ("n/a", "It happened on no path.")
+    assert not re.search(r"\b(nan|inf)\b", page_of(result).html())
