@@ -48,8 +48,8 @@ class Result(Printable, Reportable):
 
     def __getstate__(self) -> dict[str, Any]:
         """Numbers only, so that a pickle needs none of the strategy's code."""
-        known = functools.partial(dict, self.known_means)
-        return vars(self) | {"_known_means": known}
+        known = self.known_means
+        return vars(self) | {"_known_means": known.copy}
 
     def __getitem__(self, name: str) -> Output:
         if name not in self.outputs:

@@ -88,7 +88,7 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     longest = max(map(len, labels))
     ticks = max((tick.get_text().count("\n") + 1 for tick in axes.get_xticklabels()), default=1)
     depth = 8 + 13 * (ticks + len(axes.get_xlabel().splitlines()))
-    under = offset_copy(axes.transAxes, axes.figure, y=-depth, units="points")
+    under = offset_copy(axes.transAxes, cast(Figure, axes.figure), y=-depth, units="points")
     axes.legend(
         handles,
         labels,
