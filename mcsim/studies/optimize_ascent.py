@@ -1,7 +1,7 @@
 """Stochastic gradient ascent with Optax, within bounds and under constraints."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -56,10 +56,7 @@ def ascend(
     progress: Callable[[int, int], None] | None = None,
 ) -> Ascent:
     """Run Adam on the gradient of the Lagrangian. The first figure is the objective."""
-    rates = optax.cosine_decay_schedule(space.rate, iterations, alpha=0.01)
-    adam = optax.adam(rates, b1=0.6, b2=0.95)
-    point, update = space.start, jax.jit(adam.update)
-    state = adam.init(point.astype(np.float32))
+    point, state = space.start, None
     signs = np.array([figure.sign for figure in figures])
     limits = np.array([figure.limit for figure in figures])
     quarters, counts = np.zeros((4, len(point))), np.zeros(4)
@@ -75,7 +72,7 @@ def ascend(
             np.vstack([better[1:], walls]),
             np.append(slack, np.zeros(len(walls))),
         )
-        step, state = update(-uphill.astype(np.float32), state)
+        step, state = _adam(uphill.astype(np.float32), state, space.rate, i / iterations)
         point = space.move(point, np.asarray(step, float))
 
         quarter = 4 * i // iterations
@@ -88,6 +85,13 @@ def ascend(
     return Ascent(quarters[3], quarters[2], np.array(history), responsive)
 
 
+@jax.jit
+def _adam(uphill: Any, state: Any, rate: Any, done: Any) -> Any:
+    """Its memory is short, because slopes change by orders of magnitude from a distant start."""
+    adam = optax.adam(rate * optax.cosine_decay_schedule(1, 1, alpha=0.01)(done), b1=0.6, b2=0.95)
+    return adam.update(-uphill, state or adam.init(uphill))
+
+
 def _steer(direction: np.ndarray, rows: np.ndarray, slack: np.ndarray) -> np.ndarray:
     """The nearest direction d with `rows @ d + slack >= 0`, by Hildreth's method (1957).
 
@@ -98,7 +102,7 @@ def _steer(direction: np.ndarray, rows: np.ndarray, slack: np.ndarray) -> np.nda
     usable = lengths > _TINY
     rows, slack = rows[usable] / lengths[usable, None], (slack[usable] / lengths[usable]).clip(-2)
     multipliers = np.zeros(len(rows))
-    for _ in range(_SWEEPS):
+    for _ in range(_SWEEPS if len(rows) > 1 else 1):
         for i, row in enumerate(rows):
             change = max(-(row @ direction + slack[i]), -multipliers[i])
             multipliers[i] += change
