@@ -35,7 +35,13 @@ class Conclusion:
         self._means = self._centres + self._scales * fit.values
         self._covariance = fit.covariance
         known = np.array([abs(grid.centre) / grid.scale for grid in frame.controls.values()])
-        carried = np.abs(self._means) + self._scales * (known @ np.abs(fit.coefficients))
+        self._skewness = fit.skewness
+        self._distributions = [
+            Distribution(histogram, grid, frame.design, summary.paths)
+            for histogram, grid in zip(summary.histograms, frame.grids.values(), strict=True)
+        ]
+        sizes = np.array([distribution.mean_size() for distribution in self._distributions])
+        carried = sizes + self._scales * (known @ np.abs(fit.coefficients))
         self._floors = frame.design.rounding * carried
         self._corrected = np.count_nonzero(fit.coefficients, axis=0) > 0
         self.outputs = {name: self._output(i, levels) for i, name in enumerate(self._names)}
@@ -101,12 +107,14 @@ class Conclusion:
             nan, missing = math.nan, Estimate.missing()
             return Output(nan, nan, (nan, nan), nan, nan, missing, {}, {}, event, bad)
 
-        distribution = Distribution(
-            summary.histograms[i], self._frame.grids[name], self._design, summary.paths
-        )
+        distribution = self._distributions[i]
         std, floor = distribution.std(), float(self._floors[i])
         stderr = math.sqrt(max(self._covariance[i, i], 0)) * self._scales[i]
         mean = Estimate.around(self._means[i], stderr, floor, self._critical)
+        # A scramble's error comes from its extreme point, and is skewed. Johnson's (1978) term
+        # lengthens the interval on the side of the long tail.
+        shift = stderr * self._skewness[i] * (2 * self._critical**2 + 1) / 6
+        mean = Estimate(mean, stderr, (mean.ci[0] + min(shift, 0), mean.ci[1] + max(shift, 0)))
         if event:
             mean = self._probability(i, mean)
         elif not self._design.weighted and _heavy(distribution.variance_carriers(), summary.paths):

@@ -36,6 +36,12 @@ class Distribution:
         grid = Grid(-grid.edges[::-1], -grid.centre, grid.scale)
         return Distribution(histogram, grid, self._design, self._paths)
 
+    def mean_size(self) -> float:
+        """The mean of the absolute value."""
+        grid = self._source[1]
+        sizes = np.abs(grid.centre + grid.scale * self._cell_mean)
+        return float((self._cell_mass * sizes).sum() / self._cumulative[-1])
+
     def std(self) -> Estimate:
         squares, variance, fourth = self._central_moments()
         error = self._stderr(squares, fourth) / (2 * math.sqrt(variance)) if variance else 0.0
@@ -58,6 +64,10 @@ class Distribution:
             return Estimate(value, math.inf, (-math.inf, math.inf))
         low, high = self._locate(level - reach)[0], self._locate(level + reach)[0]
         floor = self._resolution(cell) + self._design.rounding * abs(value)
+        scatter = math.sqrt(self._cell_mass[cell])
+        if reach * self._paths < scatter and not self._design.weighted:
+            # The level is known more exactly than where in their cell the paths fell.
+            floor += (self._high[cell] - self._low[cell]) / scatter
         ci = value - math.hypot(value - low, floor), value + math.hypot(high - value, floor)
         return Estimate(value, (high - low) / (2 * self._critical), ci)
 

@@ -42,12 +42,12 @@ class Estimate(float):
     def __str__(self) -> str:
         if not math.isfinite(self):
             return "n/a"
-        half = (self.ci[1] - self.ci[0]) / 2
+        half = min(self.ci[1] - self, self - self.ci[0])
         if self.stderr < 1e-3 * half and math.isfinite(half) and self != 0:
             return _write(self, 100 * half, self)  # only the digits that rounding leaves alone
         # The interval is the wider where a floor, not sampling, sets it.
         value, error = self.digits(half / Z95 if half > 2.2 * self.stderr else self.stderr)
-        return f"{value} ± {error}" if half else value
+        return f"{value} ± {error}" if half or self.stderr else value
 
     __repr__ = __str__
 

@@ -33,6 +33,8 @@ class Means(NamedTuple):
     covariance: np.ndarray
     coefficients: np.ndarray
     """(control, output), averaged over the replicates."""
+    skewness: np.ndarray
+    """Of each mean, where it rests on the few means of scrambles; otherwise 0."""
 
 
 def estimate(
@@ -54,12 +56,14 @@ def estimate(
     totals = np.einsum("rm,rmk->rk", grams[:, 0], mix)
     size = sizes.sum()
     means = totals.sum(0) / size
+    skewness = np.zeros(count)
     if design.scrambled:
         covariance = replicate_covariance(totals, sizes)
+        skewness = _skewness(totals - np.outer(sizes, means))
     else:
         products = (mix.transpose(0, 2, 1) @ grams @ mix).sum(0)
         covariance = (products / size - np.outer(means, means)) / max(size - 1, 1)
-    return Means(means, covariance, -mix[:, 1 + count :].mean(0))
+    return Means(means, covariance, -mix[:, 1 + count :].mean(0), skewness)
 
 
 def residual_variances(gram: np.ndarray, count: int, controls: Sequence[int]) -> np.ndarray:
@@ -78,6 +82,13 @@ def central(grams: np.ndarray) -> np.ndarray:
     size = grams[..., :1, :1]
     means = grams[..., :1, :] / size
     return grams / size - means * means.swapaxes(-1, -2)
+
+
+def _skewness(residuals: np.ndarray) -> np.ndarray:
+    """Of the mean of the rows."""
+    n, spread = len(residuals), residuals.std(0, ddof=1)
+    standard = residuals / np.where(spread > 0, spread, 1)
+    return (standard**3).sum(0) * n / ((n - 1) * (n - 2)) / np.sqrt(n)
 
 
 def _regress(grams: np.ndarray, controls: np.ndarray, outputs: np.ndarray) -> np.ndarray:

@@ -18,6 +18,8 @@ from mcsim.errors import InputError, suggest, within
 from mcsim.estimators.conclude import Conclusion
 from mcsim.estimators.estimate import Estimate
 from mcsim.fields import Range, convert
+from mcsim.market import Market
+from mcsim.strategy import Strategy
 from mcsim.studies.variance_result import Trial, VarianceStudy
 
 _PARTS = ("controls", "antithetic", "sobol", "importance")
@@ -32,13 +34,15 @@ Estimates = dict[tuple[str, str], Estimate]
 
 
 def variance(
-    scenario: Scenario,
+    strategy: Strategy | Scenario,
+    market: Market | None = None,
     *,
     seeds: int = 200,
     paths: int = 16_384,
     methods: Sequence[str] | None = None,
     convergence: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    **settings: Any,
 ) -> VarianceStudy:
     """Run a scenario under each method for many seeds, and compare the results with the truth.
 
@@ -46,13 +50,18 @@ def variance(
     the paths with Sobol points and no controls. All seeds of a method share one pilot.
 
     Args:
-        scenario: What to run. Its own choice of methods is ignored, but for the `importance`
+        strategy: A strategy, or a scenario.
+        market: The market, unless a scenario is given.
+        XX Its own choice of methods is ignored, but for the `importance`
         output. seeds: How many runs each method gets. paths: The paths in each. methods: Each is
         `controls`, `antithetic`, `sobol`, `importance`, or several joined by `+`.
             Plain sampling is always included.
         convergence: Whether to measure the error at several path counts too, for `plot`.
         progress: Called with the runs finished and the runs in all.
+        **settings: As for `simulate`. Of the methods among them, only the `importance` output
+        counts.
     """
+    scenario = Scenario.of(strategy, market, settings)
     with within("seeds"):
         seeds = convert(Annotated[int, Range(10, 100_000)], seeds)
     study = _Study(scenario, paths)

@@ -57,7 +57,11 @@ class Trial:
         plain = method in ("plain", "controls")
         sampling = critical("sobol" in method or not (plain or statistic == "mean")) * errors
         with np.errstate(invalid="ignore"):  # an unbounded interval has no floor to speak of
-            floors = np.sqrt(np.maximum(np.nan_to_num(((high - low) / 2) ** 2 - sampling**2), 0))
+            floors = np.sqrt(
+                np.maximum(
+                    np.nan_to_num(np.minimum(high - values, values - low) ** 2 - sampling**2), 0
+                )
+            )
         floor = float(np.median(floors))
         repeats = np.unique(values, return_counts=True)[1].max() / len(runs)
         at_floor = bool(floor > 0.5 * np.median(sampling) or repeats > 0.1)

@@ -22,8 +22,7 @@ class Known(Walk):
 
 
 def study(error=0.0, **options):
-    scenario = mc.Scenario.of(Known(error=error), MARKET, {"years": 4, "steps_per_year": 2})
-    return mc.variance(scenario, paths=4096, **options)
+    return mc.variance(Known(error=error), MARKET, years=4, steps_per_year=2, paths=4096, **options)
 
 
 def test_every_method_is_unbiased_and_covers():
