@@ -37,7 +37,10 @@ class Picture(NamedTuple):
             pinned &= share >= max(_PIN_SHARE, np.sort(share[pinned])[-_NAMED_PINS:].min(initial=1))
         pinned |= share == 1
         pins = dict(zip(low[pinned].tolist(), share[pinned].tolist(), strict=True))
-        rest = Outline(*(row[~pinned] for row in outline))
+        # A piece of a lattice reaches to the next value, or some bars would get one value too many.
+        following = np.append(low[1:], high[-1])
+        reach = np.where(following - high <= 1.01 * (high - low), following, high)
+        rest = Outline(low[~pinned], reach[~pinned], share[~pinned])
         if count or not len(rest.share):
             return cls((low[0], high[-1]), pins, between=float(rest.share.sum()))
         edges = _edges(rest, bars=int(np.clip(2 * paths ** (1 / 3), 6, 50)))

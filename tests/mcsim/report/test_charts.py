@@ -38,6 +38,12 @@ def test_the_few_paths_beside_a_large_atom_keep_their_shape():
     assert picture.bars[half:].sum() > 2 * picture.bars[:half].sum()
 
 
+def test_an_even_lattice_gives_even_bars():
+    months = np.arange(240).reshape(-1, 4) / 12
+    picture = Picture.of(Outline(months[:, 0], months[:, -1], np.full(60, 1 / 60)), 10**6)
+    assert picture.bars[1:-2] == pytest.approx(picture.bars[1], rel=1e-3)
+
+
 def test_a_count_is_drawn_as_pins_alone(own):
     picture = Picture.of(own["count"].outline, own.run["paths"])
     assert set(range(3, 13)) <= set(picture.pins)
