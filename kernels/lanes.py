@@ -35,9 +35,8 @@ def evaluate(jaxpr: Jaxpr, constants: Sequence[Any], inputs: Sequence[Any], size
     known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
 
     def read(atom: Any) -> Any:
-        return (
-            of(np.asarray(atom.val, atom.aval.dtype)) if isinstance(atom, Literal) else known[atom]
-        )
+        dtype = atom.aval.dtype
+        return of(np.asarray(atom.val, dtype)) if isinstance(atom, Literal) else known[atom]
 
     for equation in _needed(jaxpr):
         results = _apply(equation, list(map(read, equation.invars)), size)
@@ -183,7 +182,7 @@ def _broadcast(x: np.ndarray, p: dict[str, Any]) -> np.ndarray:
     return np.broadcast_to(np.expand_dims(x, new), p["shape"])
 
 
-def _slice(x: np.ndarray, p: dict[str, Any]) -> np.ndarray:
+def _slice(x: Any, p: dict[str, Any]) -> np.ndarray:
     strides = p["strides"] or [1] * x.ndim
     return x[*map(slice, p["start_indices"], p["limit_indices"], strides), ...]
 

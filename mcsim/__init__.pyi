@@ -42,3 +42,4 @@ from .studies.solve_result import Solution as Solution
 from .studies.sweep import sweep as sweep
 from .studies.sweep_result import Sweep as Sweep
 from .studies.variance import variance as variance
+from .studies.variance_result import VarianceStudy as VarianceStudy

@@ -24,18 +24,11 @@ def report(
     json: Json = False,
 ) -> None:
     """Make an HTML report from a saved result, without running anything."""
-    from mcsim.io.load import _is_result, _parse, load
+    from mcsim.io.load import load_result
 
-    # Checked first, because loading a scenario would import the strategy that it names.
-    if not (source.is_file() and source.suffix.lower() != ".csv" and _is_result(_parse(source))):
-        raise InputError(
-            str(source),
-            "expected a saved result. Save one with `mcsim run SCENARIO --out result.json`, or "
-            "report at once with `mcsim run SCENARIO --report report.html`.",
-        )
+    result = load_result(source)
     out = out or source.with_suffix(".html")
     check_drawings(out, plot)
-    result = load(source)
     if not isinstance(result, Reportable):
         problem = "this kind of result has no report. Give a run, a comparison or a sweep."
         raise InputError(str(source), problem)

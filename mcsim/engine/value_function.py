@@ -51,7 +51,7 @@ class _Recursion:
         leaves, structure = jax.tree.flatten(state)
         for i in self.varying:
             leaves[i] = x if i == self.driver else jax.tree.leaves(self.start)[i]
-        return structure.unflatten(leaves)
+        return jax.tree.unflatten(structure, leaves)
 
     def direction(self, states: State, index: Array) -> Array:
         first = jnp.zeros(self.factors, self.dtype).at[0].set(1)

@@ -27,6 +27,11 @@ class Distribution:
         self._cell_mean = self._total.sum(0) / self._cell_mass
         self._width = (self._high - self._low) / grid.scale
 
+    @property
+    def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The least value, greatest value and mass of each cell that holds a path."""
+        return self._low, self._high, self._cell_mass
+
     def mirrored(self) -> "Distribution":
         """The distribution of minus the output."""
         (mass, total, powers, low, high), grid = self._source

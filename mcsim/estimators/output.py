@@ -27,7 +27,7 @@ class Outline(NamedTuple):
 
     @classmethod
     def of(cls, distribution: Distribution) -> "Outline":
-        low, high, mass = distribution._low, distribution._high, distribution._cell_mass
+        low, high, mass = distribution.cells
         share = mass / mass.sum()
         atoms = np.flatnonzero((low == high) & (share >= _LEAST_ATOM))
         rest = share.copy()

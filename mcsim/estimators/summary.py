@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,11 @@ _NONE = np.iinfo(np.int64).max
 
 
 class Values(NamedTuple):
-    """Arrays with one entry per path."""
+    """Arrays with one entry per path, or traced numbers for one path."""
 
-    outputs: Mapping[str, np.ndarray]
-    controls: Mapping[str, np.ndarray]
-    weights: np.ndarray | None = None
+    outputs: Mapping[str, Any]
+    controls: Mapping[str, Any]
+    weights: Any = None
 
 
 class Summary(NamedTuple):

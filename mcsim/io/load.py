@@ -12,13 +12,22 @@ from typing import Any
 
 import mcsim
 from mcsim import examples
-from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.fields import relative_to
 from mcsim.files import read_text
 
 _LIMIT = 64 << 20
+_CLASSES = {
+    None: "Result",
+    "comparison": "Comparison",
+    "sweep": "Sweep",
+    "solution": "Solution",
+    "sensitivities": "Sensitivities",
+    "optimize": "Optimum",
+    "variance": "VarianceStudy",
+}
+"""The exported class of each `kind` of saved result. Naming it keeps the studies unimported."""
 
 
 def load(source: str | os.PathLike[str]) -> Any:
@@ -31,8 +40,19 @@ def load(source: str | os.PathLike[str]) -> Any:
     """
     path = _locate(source)
     table = _parse(path)
-    if not _is_result(table):
-        return _build(table, path)
+    return _open_result(table, path) if _is_result(table) else _build(table, path)
+
+
+def load_result(path: Path) -> Any:
+    """A saved result. A scenario is refused, since loading it could import code."""
+    if path.is_file() and path.suffix.lower() != ".csv" and _is_result(table := _parse(path)):
+        return _open_result(table, path)
+    raise InputError(
+        str(path), "expected a saved result. Save one with `mcsim run SCENARIO --out result.json`."
+    )
+
+
+def _open_result(table: dict[str, Any], path: Path) -> Any:
     try:
         return _result_class(table.get("kind"), path).from_dict(table)
     except InputError:
@@ -103,15 +123,11 @@ def _is_result(table: Mapping[str, Any]) -> bool:
 
 
 def _result_class(kind: Any, path: Path) -> Any:
-    """A study's class is exported under the name of its `kind`, as "sweep" is `mcsim.Sweep`."""
-    if kind is None:
-        return Result
-    found = getattr(mcsim, str(kind).title(), None)
-    if getattr(found, "kind", None) != kind or not hasattr(found, "from_dict"):
+    if kind not in _CLASSES:
         raise InputError(
-            str(path), f"a result of the kind {kind!r} cannot be opened. Run it again."
+            str(path), f"a result of the kind {kind!r} cannot be opened. Upgrade mcsim."
         )
-    return found
+    return getattr(mcsim, _CLASSES[kind])
 
 
 def _assign(table: Any, path: str, value: Any) -> None:

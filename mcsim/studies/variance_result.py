@@ -2,12 +2,13 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from mcsim.engine.scenario import check_format
 from mcsim.errors import InputError
 from mcsim.estimators.design import critical
 from mcsim.estimators.estimate import Z95, Estimate
@@ -127,6 +128,7 @@ class VarianceStudy(Printable):
         }
         table = {
             "format": FORMAT,
+            "kind": "variance",
             "scenario": self.scenario,
             "seeds": self.seeds,
             "paths": self.paths,
@@ -134,6 +136,22 @@ class VarianceStudy(Printable):
         table |= {"honest": self.honest, "pooled_coverage": self.pooled_coverage}
         table |= {"trials": self.records(), "preparation": self.preparation, "convergence": curves}
         return strict(table)
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "VarianceStudy":
+        check_format(table["format"], FORMAT)
+        names = [field.name for field in dataclasses.fields(Trial)]
+        trials = [
+            Trial(*(math.nan if row[k] is None else row[k] for k in names))
+            for row in table["trials"]
+        ]
+        curves = {
+            method: {name: dict(points) for name, points in outputs.items()}
+            for method, outputs in table["convergence"].items()
+        }
+        return cls(
+            table["scenario"], table["seeds"], table["paths"], trials, table["preparation"], curves
+        )
 
     def to_pandas(self) -> Any:
         return data_frame(self.records())
