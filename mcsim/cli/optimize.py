@@ -5,7 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.cli.common import (
+    Assignments,
+    Json,
+    Out,
+    Report,
+    Source,
+    check_drawings,
+    draw,
+    open_scenario,
+    progress_bar,
+    show,
+)
 from mcsim.errors import InputError
 from mcsim.io.export import check_destination
 
@@ -40,6 +51,7 @@ def optimize(
     assignments: Assignments = None,
     json: Json = False,
     out: Out = None,
+    report: Report = None,
 ) -> None:
     """Tune fields or train a network, and judge it on fresh paths."""
     bounds = dict(map(_bounds, vary))
@@ -47,6 +59,7 @@ def optimize(
         raise InputError("--vary", "a field is named twice. Name each once.")
     if save_network:
         check_destination(save_network, (".json",))
+    check_drawings(report, None)
     scenario = open_scenario(source, assignments, out)
     from mcsim.studies.optimize import network_among, optimize
 
@@ -69,6 +82,7 @@ def optimize(
             optimum.best.lookup(network).save(save_network)
     finally:
         show(optimum, json, out)
+    draw(optimum.result, report, None)
 
 
 def _bounds(text: str) -> tuple[str, Any]:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from mcsim.engine.job import Job
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import DEFAULT_PATHS, Scenario
 from mcsim.engine.simulate import simulate
@@ -27,7 +28,8 @@ from mcsim.studies.optimize_weights import Weights
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import check_path, number, plain_value
 
-_MOST_FRESH_PATHS = 2**20
+_FRESH_PATHS = 2**10, 2**20
+"""Enough for every replicate to have some, and few enough to hold in memory."""
 _IN_SAMPLE = (
     "This market has a fixed set of paths, so there are no fresh ones. The search saw the paths "
     "that judge it, and its result flatters."
@@ -78,10 +80,11 @@ def optimize(
         space = Weights(network, paths) if network else Fields(scenario, bounds, paths, pool)
         iterations = _count("iterations", iterations, space.iterations, Range(8, 10**6))
         space.batch = _count("batch", batch, space.batch, Range(16, 2**22))
+        Job.prepare(scenario)  # what the final run would refuse is refused before the search
         ascent = ascend(space, figures, iterations, progress)
 
     def fresh_scores(values: Mapping[str, Any]) -> np.ndarray:
-        count = min(scenario.run.paths or DEFAULT_PATHS, _MOST_FRESH_PATHS)
+        count = int(np.clip(scenario.run.paths or DEFAULT_PATHS, *_FRESH_PATHS))
         fields = {name: values[name] for name in bounds}
         return paths.scores(paths.prepare(scenario.replace(values)), fields, FRESH, count)
 
@@ -152,7 +155,7 @@ def network_among(scenario: Scenario, fields: Iterable[str]) -> str | None:
 
 def _bounds(scenario: Scenario, wanted: Bounds) -> Bounds:
     """With an entry for each number of a list."""
-    bounds = {}
+    bounds: dict[str, tuple[float, float]] = {}
     for field, ends in wanted.items():
         if isinstance(value := scenario.lookup(field), np.ndarray | tuple):
             bounds |= {f"{field}.{i}": ends for i in range(len(value))}

@@ -45,8 +45,8 @@ class Paths:
 
     def prepare(self, scenario: Scenario) -> Model:
         """Another candidate, on these paths."""
-        shared = {"outputs": self.model.outputs, "sampling": self.model.sampling}
-        return dataclasses.replace(Model.prepare(scenario), **shared)
+        outputs, sampling = self.model.outputs, self.model.sampling
+        return dataclasses.replace(Model.prepare(scenario), outputs=outputs, sampling=sampling)
 
     def scores(
         self, model: Model, fields: Mapping[str, float], purpose: int, paths: int

@@ -36,7 +36,7 @@ class Bet(mc.Strategy):
         return state * move.growth(self.plan)
 
     def outputs(self, state):
-        return {"wealth": state, "ruin": state < self.promise, "debt": -state}
+        return {"wealth": state, "ruin": state < self.promise}
 
 
 def tune(weight=0.5, market=MARKET, **arguments):
@@ -82,7 +82,7 @@ def test_a_ruin_limit_binds_in_two_fields():
 
 
 def test_a_slack_constraint_changes_nothing(merton):
-    found = tune(3, maximize=UTILITY, subject_to="ruin<=0.5")
+    found = tune(3, maximize=UTILITY, subject_to="wealth.std<=1")
     assert found.values == pytest.approx(merton.values, rel=0.005)
 
 
@@ -132,13 +132,14 @@ def test_a_checkpoint_is_left_alone(tmp_path):
         ({"maximize": "wealth * ruin"}, "cannot read"),
         ({"maximize": "wealth.shortfall"}, "shortfall_0.05"),
         ({"maximize": "wealth.shortfall_5"}, "write 0.05"),
-        ({"maximize": "debt.certainty_equivalent_2"}, "weight = 0.5.*positive amounts"),
+        ({"maximize": "ruin.certainty_equivalent_2"}, "weight = 0.5.*positive amounts"),
         ({"subject_to": "ruin=0.1"}, "subject_to: cannot read"),
         ({"vary": []}, "name the fields"),
         ({"vary": "weight"}, "as in strategy.weight"),
         ({"vary": "run.years"}, "does not vary continuously"),
         ({"vary": {"strategy.weight": (1, 0)}}, "leave no room"),
         ({"vary": {"strategy.weight": 1}}, r"\(low, high\)"),
+        ({"outputs": "welth", "progress": pytest.fail}, "run.outputs"),
         ({"iterations": 0}, "iterations: 0 is out of range"),
         ({"batch": 0.5}, "batch: expected a whole number"),
     ],
@@ -198,10 +199,10 @@ def test_the_command_saves_a_network_and_a_result_that_run_again(tmp_path):
 
 
 def test_the_command_reads_bounds():
-    search = "optimize", "endowment", "--maximize=terminal_wealth", "--iterations=8", "--json"
-    found = json.loads(command(*search, "--vary=strategy.weights=:0.7"))
-    assert found["values"] == {"strategy.weights": 0.7}
+    search = "optimize", "neural", "--maximize=utility", "--iterations=8", "--json"
+    found = json.loads(command(*search, "--vary=strategy.wealth=:51"))
+    assert found["values"] == {"strategy.wealth": 51}
     with pytest.raises(mc.InputError, match="FIELD=LOW:HIGH"):
-        command(*search, "--vary=strategy.weights=0:1:0.1")
+        command(*search, "--vary=strategy.wealth=0:1:0.1")
     with pytest.raises(mc.InputError, match="no network is trained"):
-        command(*search, "--vary=strategy.weights", "--save-network=unused.json")
+        command(*search, "--vary=strategy.wealth", "--save-network=unused.json")
