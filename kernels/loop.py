@@ -124,11 +124,11 @@ def _advance(
     length = 2 * tiling.pairs
 
     def unfinished(loop: tuple[Array, Any]) -> Array:
-        more = loop[0] < steps
+        more = loop[0] * length < steps
         return more & ~done(loop[1]) if done else more
 
     def one_tile(loop: tuple[Array, Any]) -> tuple[Array, Any]:
-        first, carry = loop
+        first, carry = loop[0] * length, loop[1]
         tile = noise.tile(paths, first >> 1, tiling.pairs, staged=tiling.staged)
         carry = lax.fori_loop(
             jnp.int32(0),
@@ -136,6 +136,6 @@ def _advance(
             lambda offset, carry: step(carry, first + offset, noise.read(tile, offset)),
             carry,
         )
-        return first + length, carry
+        return loop[0] + 1, carry
 
     return lax.while_loop(unfinished, one_tile, (jnp.int32(0), carry))[1]

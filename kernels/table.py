@@ -4,6 +4,7 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -11,7 +12,8 @@ from jax.typing import ArrayLike
 class Table(eqx.Module):
     """An array that is prepared on the host and indexed inside a step.
 
-    Indices beyond an end read that end, so a table of one entry is a constant schedule. The shape
+    Indices beyond an end read that end, so a table of one entry is a constant schedule. Only a
+    negative Python integer counts from the end. The shape
     is part of the compiled program: keep it independent of parameter values.
 
     Example:
@@ -19,12 +21,17 @@ class Table(eqx.Module):
     """
 
     values: Any
+    __iter__ = None  # without this, Python would iterate by index and never reach an end
+
+    def __init__(self, values: Any) -> None:
+        self.values = values if isinstance(values, Array) else np.asarray(values)
 
     def __getitem__(self, index: Any) -> Array:
         """The entry at whole-number indices, one per axis."""
         indices = index if isinstance(index, tuple) else (index,)
         flat = jnp.int32(0)
         for i, size in zip(indices, self.values.shape, strict=True):
+            i = i + size if isinstance(i, int) and i < 0 else i
             flat = flat * size + jnp.clip(jnp.asarray(i, jnp.int32), 0, size - 1)
         return self._take(flat)
 

@@ -116,6 +116,8 @@ def convert(annotation: Any, value: Any) -> Any:
         return value
     if origin is tuple and arguments[-1:] == (...,):
         return tuple(_entries(arguments[0], value if _is_list(value) else [value]))
+    if origin is list and arguments:
+        return list(_entries(arguments[0], value if _is_list(value) else [value]))
     if hasattr(annotation, "from_value"):
         return annotation.from_value(value)
     if annotation is float:

@@ -44,7 +44,11 @@ def decode(data: bytes, name: str) -> str:
     if text is None or "\0" in text:
         text = _guess(data.removeprefix(codecs.BOM_UTF8))
     if text is None or "\0" in text:
-        raise InputError(name, "this is not a text file. Save it as UTF-8 text.")
+        problem = "this is not a text file"
+        if b"\0" not in data:
+            line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+            problem = f"line {line} has a character in an unknown encoding"
+        raise InputError(name, f"{problem}. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 

@@ -39,6 +39,14 @@ class Spec(eqx.Module):
                 _check_keys(cls, keywords, len(arguments))
             return super().__new__(cls)
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for name in inspect.get_annotations(cls):
+            inherited = [vars(base)[name] for base in cls.__mro__[1:] if name in vars(base)]
+            if any(name == "plan" or inspect.isfunction(inspect.unwrap(x)) for x in inherited):
+                problem = f"{cls.__name__} needs this name for itself. Give the field another."
+                raise InputError(name, problem)
+
     def __check_init__(self) -> None:
         for name, annotation in _annotations(type(self)).items():
             with within(name):
@@ -128,6 +136,8 @@ def _annotations(cls: Any) -> dict[str, Any]:
 
 
 def _check_keys(cls: Any, given: Mapping[str, Any], positional: int) -> None:
+    if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+        raise InputError("", f"{cls.__name__} has no method {missing[0]}(). Add it, spelled so.")
     parameters = _parameters(cls)
     if any(p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL) for p in parameters.values()):
         return

@@ -83,7 +83,7 @@ class Strategy(Component):
         """
         return {}
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """On the host, weights on outputs and the risk-neutral mean of their weighted sum.
 
         This is how a strategy states that it is self-financing. Like `known_means`, it is used

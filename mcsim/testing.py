@@ -45,7 +45,7 @@ def check_conformance(
     - `recompiling`: other numbers, paths and seeds run the same compiled code.
     - `known means`: simulation with controls off agrees with `known_means`.
     - `control means`: each control has the mean that `control_means` states.
-    - `budget`: under the risk-neutral measure, the outputs are worth what `budget` states.
+    - `budget`: under the risk-neutral measure, the outputs are worth what `self_financing` states.
 
     Means must agree within 4 standard errors, so more paths make a sharper test. Sampling is plain
     and amounts are nominal, whatever the settings.
@@ -91,7 +91,9 @@ class _Probe(Strategy):
     def outputs(self, state: Any) -> dict[str, Any]:
         outputs = dict(self.subject.outputs(state))
         if self.weights:
-            terms = [w * _entry(outputs, name, "budget") for name, w in self.weights.items()]
+            terms = [
+                w * _entry(outputs, name, "self_financing") for name, w in self.weights.items()
+            ]
             outputs[_BUDGET] = sum(terms)
         controls = self.subject.controls(state) if self.control_names else {}
         for name in self.control_names:
@@ -111,7 +113,7 @@ class _Claims:
         self.known = strategy.known_means(setup)
         controls = {} if fixed_paths else strategy.control_means(setup)
         self.controls = {name: mean for name, mean in controls.items() if math.isfinite(mean)}
-        self.budget = strategy.budget(setup) if setup.risk_neutral else None
+        self.budget = strategy.self_financing(setup) if setup.risk_neutral else None
 
     def run(self, token: str, **settings: Any) -> Result:
         weights = {k: float(w) for k, w in self.budget[0].items()} if self.budget else {}
@@ -148,7 +150,7 @@ def _with_budget(scenario: Scenario) -> Scenario | None:
     """The scenario under the risk-neutral measure, if it can be run there and has a budget."""
     try:
         neutral = scenario.replace({"run.measure": "risk-neutral"})
-        return neutral if _Claims(neutral).budget else None
+        return neutral if _Claims(neutral).self_financing else None
     except InputError:
         return None
 

@@ -37,7 +37,12 @@ def assemble(
     if run.tolerance and not partial:
         output = conclusion.outputs[run.tolerance.output]
         notes += run.tolerance.warnings(output, summary.paths, job.paths)
-    if run.terms == "real" and (analytic or derived):
+    deflated = [
+        name for name in conclusion.outputs if model.real and name in model.strategy.monetary
+    ]
+    if model.real and not deflated:
+        notes.append("No output is in real terms: the strategy's `monetary` names none of them.")
+    if model.real and (analytic or derived):
         notes.append("Closed forms are in nominal terms; only simulated amounts are deflated.")
     notes += [f"{k} is undefined here." for k, v in (analytic | derived).items() if np.isnan(v)]
     for name, fan in tracked.items():
@@ -53,6 +58,7 @@ def assemble(
         "paths": summary.paths,
         "effective_paths": summary.effective_paths,
         "partial": partial,
+        "deflated": deflated,
         "controls": list(job.frame.controls),
         "device": jax.local_devices()[0].platform,
         "versions": dict(versions()),

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from mcsim.errors import InputError
 from mcsim.kernels.loop import compiler_options
 
 T = TypeVar("T")
@@ -49,6 +50,13 @@ class Skeleton(NamedTuple):
         leaves, structure = jax.tree.flatten(tree)
         leaves = [as_array(leaf, dtype) for leaf in leaves]
         fixed = tuple(None if isinstance(leaf, np.ndarray) else leaf for leaf in leaves)
+        for leaf in fixed:
+            if not isinstance(leaf, Hashable):
+                raise InputError(
+                    "strategy",
+                    f"a field or prepare() holds a {type(leaf).__name__}, which compiled code "
+                    "cannot take. Use numbers, arrays, dictionaries, NamedTuples or mcsim.Table.",
+                )
         return cls(structure, fixed, dtype), [x for x in leaves if isinstance(x, np.ndarray)]
 
     def fill(self, arrays: list[Any]) -> Any:

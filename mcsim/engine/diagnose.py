@@ -1,6 +1,7 @@
 """Explains a mistake in a strategy's or a market's own code, in its author's terms."""
 
 import inspect
+import random
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from mcsim.errors import InputError, within
 
@@ -44,6 +46,25 @@ def explained(part: Any, table: str) -> Iterator[None]:
         known = (text for kind, text in _EXPLANATIONS.items() if isinstance(error, kind))
         problem = next(known, f"{type(error).__name__}: {error}")
         raise InputError(table, f"{_place(part, error)}{problem}") from error
+
+
+@contextmanager
+def no_host_draws(part: Any) -> Iterator[None]:
+    """Refuse code that draws from NumPy's or Python's global generator while it is traced."""
+
+    def position() -> Any:
+        numpy: Any = np.random.get_state(legacy=False)  # noqa: NPY002
+        return repr(numpy["state"].get("pos")), numpy["gauss"], random.getstate()
+
+    before = position()
+    yield
+    if position() != before:
+        raise InputError(
+            "",
+            f"{type(part).__name__} calls np.random or random, but it is compiled once, so every "
+            "path and step would get the same number. Ask for random numbers in draws(), and read "
+            "them from move.normals and move.uniforms.",
+        )
 
 
 def _place(part: Any, error: Exception) -> str:

@@ -1,7 +1,7 @@
 """Finds the tilt of the market's shocks under which a rare output is common.
 
-A coarse search finds a constant tilt that reaches the event. The cross-entropy method (Rubinstein,
-1999) then moves it to the mean of the shocks given the event, smoothed over time.
+A coarse search finds constant tilts that reach the event. The cross-entropy method (Rubinstein,
+1999) then moves each to the mean of the shocks given the event, smoothed over time.
 """
 
 import dataclasses
@@ -28,6 +28,8 @@ from mcsim.kernels.table import Table
 _SHAPES = 6
 _ROUNDS = 5
 _COMMON = 0.03
+_LARGEST = 8
+"""The furthest search, in standard deviations of the whole horizon's shock."""
 
 Pilot = Callable[[Model, int], Values]
 """Runs a model on the pilot paths of a given purpose."""
@@ -36,9 +38,9 @@ Pilot = Callable[[Model, int], Values]
 def find_tilt(
     model: Model, name: str, seed: int, pilot: Pilot, purposes: Iterator[int]
 ) -> Model | None:
-    """`model` with a tilt for the output `name`, or None if no tilt that was tried moves it."""
+    """`model` with tilts for the output `name`, or None if no tilt that was tried moves it."""
     steps, factors = model.setup.steps, model.draws[0].normals
-    untilted = pilot(with_tilt(model, np.zeros((steps, factors))), next(purposes)).outputs
+    untilted = pilot(with_tilts(model, [np.zeros((steps, factors))]), next(purposes)).outputs
     if name not in untilted:
         raise InputError(
             "run.importance", f"there is no output {name!r}. {suggest(name, untilted)}"
@@ -49,32 +51,44 @@ def find_tilt(
         return np.nan_to_num(np.abs(values.outputs[name] - usual), posinf=0)
 
     def reach(tilt: np.ndarray) -> float:
-        return float(np.mean(departure(pilot(with_tilt(model, tilt), next(purposes))) > 0))
-
-    for size in range(9):
-        tilts = [np.tile(size * d / steps**0.5, (steps, 1)) for d in _directions(factors)]
-        share, tilt = max(((reach(t), t) for t in tilts[: None if size else 1]), key=lambda x: x[0])
-        if share >= _COMMON:
-            break
-    if share == 0:
-        return None
+        return float(np.mean(departure(pilot(with_tilts(model, [tilt]), next(purposes))) > 0))
 
     times = np.linspace(-1, 1, steps)
     basis = np.linalg.qr(np.polynomial.legendre.legvander(times, min(_SHAPES, steps) - 1))[0]
-    for purpose in itertools.islice(purposes, _ROUNDS):
-        tilted = with_tilt(model, tilt)
-        values = pilot(tilted, purpose)
-        weights = departure(values) * values.weights
-        if weights.sum() > 0:
-            projections = _project(*tilted.seeded(seed, purpose), basis, len(weights))
-            tilt = basis @ np.einsum("kfp,p->kf", projections, weights / weights.sum())
-    return with_tilt(model, tilt)
+
+    def refine(tilt: np.ndarray) -> tuple[float, np.ndarray]:
+        """The part of the output's mean that lies this way, and the best tilt for it."""
+        for purpose in itertools.islice(purposes, _ROUNDS):
+            tilted = with_tilts(model, [tilt])
+            values = pilot(tilted, purpose)
+            weights = departure(values) * values.weights
+            if weights.sum() > 0:
+                projections = _project(*tilted.seeded(seed, purpose), basis, len(weights))
+                tilt = basis @ np.einsum("kfp,p->kf", projections, weights / weights.sum())
+        return weights.mean(), tilt
+
+    # A tilt for one way to the event hides the others, so every direction is followed up.
+    starts, directions, last = [], _directions(factors), _LARGEST
+    if reach(np.zeros((steps, factors))) >= _COMMON:
+        starts, directions = [np.zeros((steps, factors))], []
+    for size in range(1, _LARGEST + 1):
+        for key, direction in list(enumerate(directions))[::-1] if size <= last else ():
+            tilt = np.tile(size * direction / steps**0.5, (steps, 1))
+            if reach(tilt) >= (_COMMON if size < _LARGEST else 1e-9):
+                starts.append(tilt)
+                del directions[key]
+                last = min(last, size + 2)  # a way that is much further off adds next to nothing
+    found = sorted(map(refine, starts), key=lambda pair: -pair[0])
+    tilts: list[np.ndarray] = []
+    for mass, tilt in found:
+        if mass > found[0][0] / 1000 and all(np.linalg.norm(tilt - t) > 1 for t in tilts):
+            tilts.append(tilt)
+    return with_tilts(model, tilts) if tilts else None
 
 
-def with_tilt(model: Model, tilt: np.ndarray) -> Model:
-    return dataclasses.replace(
-        model, sampling=dataclasses.replace(model.sampling, tilt=Table(tilt))
-    )
+def with_tilts(model: Model, tilts: list[np.ndarray]) -> Model:
+    table = Table(np.stack(tilts, axis=1))
+    return dataclasses.replace(model, sampling=dataclasses.replace(model.sampling, tilt=table))
 
 
 def _directions(factors: int) -> list[np.ndarray]:

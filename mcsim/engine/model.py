@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mcsim.engine.diagnose import check_numbers, check_state, explained
+from mcsim.engine import ambient
+from mcsim.engine.diagnose import check_numbers, check_state, explained, no_host_draws
 from mcsim.engine.hedges import Hedges
 from mcsim.engine.sampling import Drawn, Sampling
 from mcsim.engine.scenario import Run, Scenario
@@ -46,6 +47,8 @@ class Model(eqx.Module):
     """The market's and the strategy's."""
     real: bool = eqx.field(static=True)
     outputs: tuple[str, ...] | None = eqx.field(static=True)
+    ambient: str = eqx.field(static=True)
+    """It changes, and forces a new compilation, when a global that the user's code reads does."""
     controls: tuple[str, ...] = eqx.field(static=True, default=())
     """The strategy's own controls that are computed."""
     hedges: Hedges | None = None
@@ -60,7 +63,8 @@ class Model(eqx.Module):
         with explained(scenario.strategy, "strategy"):
             strategy = scenario.strategy.prepared(setup)
             draws = market_draws, strategy.draws()
-        return cls(strategy, market, setup, draws, run.terms == "real", run.outputs)
+        outside = ambient.version([strategy, market])
+        return cls(strategy, market, setup, draws, run.terms == "real", run.outputs, outside)
 
     @property
     def factors(self) -> int:
@@ -99,7 +103,7 @@ class Model(eqx.Module):
         )
         with explained(self.market, "market"):
             market = self._typed(self.market.init(outer))
-        with explained(self.strategy, "strategy"):
+        with explained(self.strategy, "strategy"), no_host_draws(self.strategy):
             strategy = self._typed(self.strategy.init(own))
         drawn = self.sampling.init(path, self.setup.dtype)
         gains = [0.0] * len(self.hedges.names if self.hedges else ())
@@ -152,16 +156,17 @@ class Model(eqx.Module):
     def _move(self, state: State, index: Array, shocks: Shocks) -> State:
         clock, (outer, own) = self.clock(index), self.split(shocks)
         drawn, normals = self.sampling.step(state.drawn, index, outer.normals)
-        with explained(self.market, "market"):
+        with explained(self.market, "market"), no_host_draws(self.market):
             market, returns = self.market.step(_copy(state.market), clock, normals, outer.uniforms)
             check_state(self.market, state.market, market)
         known = state.strategy, clock, normals, returns
         gains = self.hedges.step(state.gains, *known) if self.hedges else []
         continuous = self.setup.rebalance == "continuous"
         move = Move(**vars(clock), **own._asdict(), _returns=returns, _continuous=continuous)
-        with explained(self.strategy, "strategy"):
+        with explained(self.strategy, "strategy"), no_host_draws(self.strategy):
             strategy = self.strategy.step(_copy(state.strategy), move)
             check_state(self.strategy, state.strategy, strategy)
+            ambient.keep([self.strategy, self.market], self.ambient)
             return self._typed(State(strategy, market, returns.price_level, drawn, gains))
 
     def split(self, shocks: Shocks) -> tuple[Shocks, Shocks]:
@@ -173,6 +178,7 @@ class Model(eqx.Module):
         with explained(self.strategy, "strategy"):
             values = method(_copy(state.strategy))
             check_numbers(self.strategy, method.__name__, values)
+        ambient.keep([self.strategy, self.market], self.ambient)
         numbers = OrderedDict()  # unlike a dict, it keeps its order through JAX
         for name, value in values.items():
             value = jnp.asarray(value)

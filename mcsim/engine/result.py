@@ -139,12 +139,13 @@ class Result(Printable, Reportable):
         paths = f"{self.run['paths']:,}"
         if self.run["partial"]:
             paths = f"PARTIAL, {paths} of {run['paths']:,}"
+        deflated = ", ".join(self.run["deflated"])
         methods = ["antithetic"] * run["antithetic"] + ["Sobol"] * (run["sampler"] == "sobol")
         if run["importance"]:
             methods.append(f"tilted, effective sample size {self.run['effective_paths']:,.0f}")
         return (
             f"{strategy['type']} in {market['type']}, {run['measure']}"
-            f"{', in real terms' * (run['terms'] == 'real')}\n"
+            f"{f', with {deflated} in real terms' * bool(deflated)}\n"
             f"{paths} paths of {_count(run['years'], 'year')}, "
             f"{_count(run['steps_per_year'], 'step')} a year"
             f"{''.join(f', {method}' for method in methods)}"

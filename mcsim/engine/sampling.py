@@ -1,5 +1,6 @@
 """What happens to the market's normals before it sees them: Sobol points, and then a tilt."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -7,30 +8,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mcsim.estimators.design import REPLICATES
+from mcsim.estimators.design import REPLICATES, UNTILTED
 from mcsim.kernels.bridge import Bridge
 from mcsim.kernels.noise import PathIndex
 from mcsim.kernels.table import Table
 from mcsim.kernels.threefry import derive_keys, threefry
 from mcsim.kernels.vectors import total
 
-UNTILTED = 0.25
-"""The share of paths that keep their own law. It bounds every weight by 4, so that the outputs the
-tilt was not made for stay reliable (Hesterberg, 1995)."""
-
 
 class Drawn(NamedTuple):
     bridge: Any
     tilted: Any
-    log_ratio: Any
-    """The logarithm of the path's likelihood with the tilt over that without."""
+    """For each tilt, 1 if the path has it and otherwise 0."""
+    log_ratios: Any
+    """For each tilt, the logarithm of the path's likelihood with it over that without."""
 
 
 class Sampling(eqx.Module):
     key: Any = None
     bridge: Bridge | None = None
     tilt: Table | None = None
-    """(step, factor): the mean of the normals on a tilted path."""
+    """(step, tilt, factor): the normals' means. Each way to reach the event has its own tilt."""
     antithetic: bool = eqx.field(static=True, default=False)
 
     def seeded(self, seed: int, stream: int) -> "Sampling":
@@ -47,8 +45,13 @@ class Sampling(eqx.Module):
             drawn = drawn._replace(bridge=self.bridge.init(index, sample.low % REPLICATES, sign))
         if self.tilt:
             word, _ = threefry((self.key[0], self.key[1]), sample)
-            tilted = (word >= np.uint32(UNTILTED * 2**32)).astype(dtype)
-            drawn = drawn._replace(tilted=tilted, log_ratio=jnp.zeros((), dtype))
+            count = self.tilt.values.shape[1]
+            ends = [round(x * 2**32) - 1 for x in np.linspace(UNTILTED, 1, count + 1)]
+            tilted = [
+                ((word > np.uint32(low)) & (word <= np.uint32(high))).astype(dtype)
+                for low, high in itertools.pairwise(ends)
+            ]
+            drawn = drawn._replace(tilted=tilted, log_ratios=[jnp.zeros((), dtype)] * count)
         return drawn
 
     def step(self, drawn: Drawn, index: Array, normals: Array) -> tuple[Drawn, Array]:
@@ -56,13 +59,14 @@ class Sampling(eqx.Module):
             bridge, normals = self.bridge.step(drawn.bridge, index, normals)
             drawn = drawn._replace(bridge=bridge)
         if self.tilt:
-            shift = self.tilt.row(index)
-            normals = normals + drawn.tilted * shift
-            gain = total(shift * (normals - shift / 2))
-            drawn = drawn._replace(log_ratio=drawn.log_ratio + gain)
+            shifts = [self.tilt.row(index)[k] for k in range(len(drawn.tilted))]
+            normals = normals + sum(map(jnp.multiply, drawn.tilted, shifts))
+            gains = (total(shift * (normals - shift / 2)) for shift in shifts)
+            drawn = drawn._replace(log_ratios=list(map(jnp.add, drawn.log_ratios, gains)))
         return drawn, normals
 
     def weight(self, drawn: Drawn) -> Array | None:
         if self.tilt is None:
             return None
-        return 1 / (UNTILTED + (1 - UNTILTED) * jnp.exp(drawn.log_ratio))
+        ratio = sum(map(jnp.exp, drawn.log_ratios)) / len(drawn.log_ratios)
+        return 1 / (UNTILTED + (1 - UNTILTED) * ratio)

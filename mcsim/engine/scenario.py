@@ -1,6 +1,7 @@
 """A strategy, a market and the settings of a run: all that a result depends on."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -120,6 +121,10 @@ class Scenario(Spec):
     @classmethod
     def of(cls, strategy: Any, market: Any, settings: Mapping[str, Any]) -> "Scenario":
         """From the arguments of `simulate`, whose first may already be a scenario."""
+        if isinstance(getattr(strategy, "scenario", None), Mapping):  # a result, to run again
+            strategy = cls.from_value(strategy.scenario)
+        if isinstance(strategy, str | os.PathLike):
+            raise InputError("strategy", f"to run a file or an example, pass load({strategy!r}).")
         if not isinstance(strategy, Scenario):
             return cls(strategy=strategy, market=market, run=settings)  # type: ignore[arg-type]
         with within("run"):

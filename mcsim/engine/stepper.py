@@ -64,6 +64,8 @@ class StepFunction:
 
     def __call__(self, state: Paths, normals: ArrayLike | None = None) -> Paths:
         """One step, on the shocks that `simulate` uses or on `normals` (path, market factor)."""
+        if normals is not None and self._run.sampler == "sobol":
+            raise InputError("normals", 'shocks of your own need sampler = "pseudo".')
         with precision(self._run.dtype):
             return _step(self._model, self._noise, state, normals)
 

@@ -26,6 +26,8 @@ class Tolerance(Spec):
     @staticmethod
     def achieved(output: Output) -> float:
         """Judged by the interval too, so that seeing no event at all is not taken for accuracy."""
+        if output.mean == output.std == 0 and not output.probability:
+            return math.inf  # an amount that no path has shown yet could be of any size
         return max(output.stderr, (output.ci[1] - output.ci[0]) / (2 * Z95))
 
     def settled(self, output: Output) -> bool:

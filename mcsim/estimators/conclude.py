@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.estimators import means
-from mcsim.estimators.design import critical
+from mcsim.estimators.design import UNTILTED, critical
 from mcsim.estimators.distribution import Distribution
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
@@ -15,6 +15,8 @@ from mcsim.estimators.summary import Frame, Summary
 
 _ENOUGH = 100
 """The paths that a variance or a fitted coefficient must rest on, to be within about 10%."""
+_ASTRAY = 6
+"""Standard errors from its stated mean at which a control is distrusted."""
 _MOST_REDUCTION = 1e9
 """Beyond this, what is left of a variance is rounding."""
 
@@ -30,6 +32,9 @@ class Conclusion:
         self._critical = critical(frame.design.scrambled, summary.paths // frame.design.group)
         self.warnings: list[str] = []
 
+        pooled = summary.grams.sum(0)
+        self._plain = pooled[0] / pooled[0, 0]  # the standardised means without controls
+        self._errors = np.sqrt(np.maximum(np.diag(means.central(pooled)), 0) / pooled[0, 0])
         controlled = np.array([not self._rare(i) for i in range(len(self._names))])
         fit = means.estimate(summary.grams, controlled, self._usable_controls(), frame.design)
         self._means = self._centres + self._scales * fit.values
@@ -69,31 +74,44 @@ class Conclusion:
             for (name, value), error, floor in zip(values.items(), errors, floors, strict=True)
         }
 
-    def _events(self, i: int) -> int:
-        """The number of paths on which an output of zeros and ones is one."""
-        histogram = self._summary.histograms[i]
-        return round(histogram.mass[:, histogram.low == 1].sum())
+    def _trials(self, i: int) -> tuple[float, float]:
+        """An event's count and the number of trials; with weights, the equivalent numbers."""
+        histogram, paths = self._summary.histograms[i], self._summary.paths
+        if not self._design.weighted:
+            return histogram.mass[:, histogram.low == 1].sum(), paths
+        if np.isfinite(histogram.low).sum() < 2:
+            return UNTILTED * paths * histogram.low.min(), UNTILTED * paths
+        share = np.clip(self._centres[i] + self._scales[i] * self._plain[1 + i], 1e-300, 1 - 1e-16)
+        trials = share * (1 - share) / max((self._scales[i] * self._errors[1 + i]) ** 2, 1e-300)
+        return share * trials, trials
 
     def _rare(self, i: int) -> bool:
         """Whether an output is an event with too few of one outcome for the normal limit."""
         if self._names[i] not in self._frame.events:
             return False
-        if self._design.weighted:
-            return bool(np.isfinite(self._summary.histograms[i].low).sum() < 2)
-        return min(self._events(i), self._summary.paths - self._events(i)) < _ENOUGH
+        events, trials = self._trials(i)
+        return min(events, trials - events) < _ENOUGH
 
     def _usable_controls(self) -> np.ndarray:
-        count, controls = len(self._names), self._frame.controls
-        for name, bad in zip(controls, self._summary.nonfinite[count:], strict=True):
+        count, samples, usable = len(self._names), self._summary.grams[:, 0, 0].sum(), []
+        for i, (name, grid) in enumerate(self._frame.controls.items(), count):
+            miss, error, bad = (
+                abs(self._plain[1 + i]),
+                self._errors[1 + i],
+                self._summary.nonfinite[i],
+            )
+            noise = self._design.rounding * abs(grid.centre) / grid.scale
+            wanted = samples >= _ENOUGH * len(self._frame.controls) and error * samples**0.5 > noise
+            astray = miss > _ASTRAY * error + noise + self._design.rounding
             if bad:
                 self.warnings.append(f"The control {name} is unused: {bad:,} paths are not finite.")
-        pooled = self._summary.grams.sum(0)
-        spread = np.sqrt(np.maximum(np.diag(means.central(pooled))[1 + count :], 0))
-        noise = [
-            self._design.rounding * abs(grid.centre) / grid.scale for grid in controls.values()
-        ]
-        enough = pooled[0, 0] >= _ENOUGH * len(controls)
-        return (self._summary.nonfinite[count:] == 0) & (spread > noise) & enough
+            elif wanted and astray and error:
+                self.warnings.append(
+                    f"The control {name} is unused: it averages {miss / error:.0f} standard errors "
+                    "from its stated mean. That mean is wrong, or rests on paths too rare to see."
+                )
+            usable.append(wanted and not (bad or astray))
+        return np.array(usable, bool)
 
     def _output(self, i: int, levels: Sequence[float]) -> Output:
         name, summary = self._names[i], self._summary
@@ -142,10 +160,7 @@ class Conclusion:
         )
 
     def _probability(self, i: int, mean: Estimate) -> Estimate:
-        ci = mean.ci
-        if self._rare(i):
-            paths = self._summary.paths
-            ci = _binomial_interval(round(min(max(mean, 0), 1) * paths), paths)
+        ci = _binomial_interval(*self._trials(i)) if self._rare(i) else mean.ci
         value, low, high = np.clip([mean, *ci], 0, 1)
         return Estimate(value, mean.stderr, (low, high))
 
@@ -156,7 +171,7 @@ def _heavy(carriers: float, paths: int) -> bool:
     return kurtosis > 10 and carriers < _ENOUGH * (10 if kurtosis > 50 else 1)
 
 
-def _binomial_interval(events: int, trials: int) -> tuple[float, float]:
+def _binomial_interval(events: float, trials: float) -> tuple[float, float]:
     """Jeffreys' interval, and the one-sided rule of three where every path agrees."""
     from scipy.special import betaincinv
 

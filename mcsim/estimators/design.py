@@ -9,6 +9,9 @@ from mcsim.estimators.estimate import Z95
 
 REPLICATES = 32
 """Sample s belongs to replicate s mod 32. Replicates are independent under every sampler."""
+UNTILTED = 0.25
+"""Under importance sampling, the share of paths that keep their own law. It bounds every weight by
+4, so that the outputs the tilt was not made for stay reliable (Hesterberg, 1995)."""
 _T95 = 2.039513446396408  # Student's t with 31 degrees of freedom
 
 

@@ -18,6 +18,8 @@ from mcsim.fields import relative_to
 from mcsim.files import read_text
 
 _LIMIT = 64 << 20
+_IMPORTED: dict[str, Path] = {}
+"""The modules that were found beside a scenario."""
 _CLASSES = {
     None: "Result",
     "comparison": "Comparison",
@@ -113,8 +115,10 @@ def _syntax_error(error: Exception, text: str, is_json: bool) -> str:
     problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}."
     found = re.search(r"line (\d+)", str(error))
     lines = text.rstrip().split("\n")
-    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()[:200]
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip(" \t")[:200]
     fix = 'Write key = value, with text in "straight quotes" and numbers like 0.04 or 1_000_000.'
+    if hidden := [c for c in line if not c.isprintable() and c != "\t"]:
+        fix = f"It holds an invisible character, U+{ord(hidden[0]):04X}. Type the line again."
     return f"{problem}\n    {line}\n{'Correct that line.' if is_json else fix}"
 
 
@@ -152,9 +156,19 @@ def _build(table: dict[str, Any], path: Path) -> Scenario:
 def _importable(folder: Path) -> Iterator[None]:
     """Let `module:Class` be found beside the scenario or in the working folder."""
     added = [str(folder), os.getcwd()]
+    for name, file in list(_IMPORTED.items()):
+        twin = folder / f"{name}.py"
+        if twin != file and twin.is_file():  # another scenario's module of the same name
+            del _IMPORTED[name]
+            sys.modules.pop(name, None)
+    before = set(sys.modules)
     sys.path.extend(added)  # last, so that a stray file never shadows an installed package
     try:
         yield
     finally:
+        for name in sys.modules.keys() - before:
+            file = Path(getattr(sys.modules[name], "__file__", None) or "")
+            if str(file.parent) in added:
+                _IMPORTED[name] = file
         for entry in added:
             del sys.path[len(sys.path) - 1 - sys.path[::-1].index(entry)]

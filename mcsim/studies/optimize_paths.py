@@ -41,7 +41,7 @@ class Paths:
         self.figures, self.seed = figures, run.seed
         self._layout = Layout.choose(run, self.model)
         self._design = Design(group=1 + run.antithetic)
-        self._rounding = (run.steps + 1) * float(np.finfo(run.dtype).eps) / 2
+        self._rounding = (run.steps + 1) * float(np.finfo(run.dtype).eps)
 
     def prepare(self, scenario: Scenario) -> Model:
         """Another candidate, on these paths."""

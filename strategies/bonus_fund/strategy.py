@@ -172,7 +172,7 @@ class BonusFund(Strategy):
             means |= forms.bonus_means(bonuses, periods)
         return means
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         if not setup.exact:
             return None
         if self.member:

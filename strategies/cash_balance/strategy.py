@@ -222,7 +222,7 @@ class CashBalance(Strategy):
             means["alive"] = float(self.plan.survival.values[-1])
         return means
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """Capital and net contributions become the last wealth and the members' shares."""
         if self.draw_death or not setup.exact:
             return None

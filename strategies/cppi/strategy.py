@@ -133,6 +133,6 @@ class CPPI(Strategy):
         )
         return {output: forms[name] for name, output in names.items() if name in forms}
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         discount = math.exp(-setup.model.rate * setup.years)
         return ({"terminal_wealth": discount}, self.wealth) if setup.exact else None

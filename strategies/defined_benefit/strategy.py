@@ -289,7 +289,7 @@ class DefinedBenefit(Strategy):
         means = closed_forms.exits(self, setup.years)
         return means | closed_forms.flows(self) if means["running"] < 1e-9 else means
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """The last surplus is the first plus what the sponsor paid beyond the normal cost."""
         if not setup.continuous:
             return None

@@ -163,7 +163,7 @@ class ConstantMix(Strategy):
     def known_means(self, setup: Setup) -> dict[str, float]:
         return closed_forms.known_means(self, setup)
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """Weights on the outputs' risk-neutral means, and the value that they add up to."""
         return closed_forms.budget(self, setup)
 

@@ -98,7 +98,7 @@ class EfficientEndowment(Strategy):
     def known_means(self, setup: Setup) -> dict[str, float]:
         return self.plan.reference.known_means(setup)
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """Weights on the outputs' risk-neutral means, and the value that they add up to."""
         if not setup.exact:
             return None

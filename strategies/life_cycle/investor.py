@@ -45,7 +45,7 @@ class Investor(Strategy):
             problem = "money has no use when this is 0 and nothing is consumed or bequeathed."
             raise InputError("terminal_weight", f"{problem} Raise it, or set consume = true.")
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         """Weights on the outputs' risk-neutral means, and the value that they add up to."""
         if not setup.exact:
             return None

@@ -177,8 +177,8 @@ class OBPI(Investor):
         reserve = self.wealth + optimum.human_capital.values[0]
         return {"certainty_equivalent": share, "guarantee_cost": (1 - share) * reserve}
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
-        return super().budget(setup) if setup.continuous or self.replicate else None
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+        return super().self_financing(setup) if setup.continuous or self.replicate else None
 
     def warnings(self, setup: Setup) -> list[str]:
         notes = [] if self.plan.optimum.has_utility else [NO_UTILITY]

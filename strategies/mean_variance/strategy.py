@@ -210,7 +210,7 @@ class MeanVariance(Strategy):
         mean = self.plan.terminal_mean
         return {"terminal_wealth": mean, "reward": self._reward(mean)}
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         if not setup.exact:
             return None
         return {"terminal_wealth": math.exp(-setup.model.rate * setup.years)}, self.plan.cushion

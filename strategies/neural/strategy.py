@@ -189,7 +189,7 @@ class Neural(Strategy):
             "strategy.network --maximize utility`."
         ]
 
-    def budget(self, setup: Setup) -> tuple[dict[str, float], float] | None:
+    def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         if not setup.exact or (self.max_leverage > 1 and not setup.continuous):
             return None
         discount = np.exp(-setup.model.rate * setup.times[1:])

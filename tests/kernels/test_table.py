@@ -8,7 +8,10 @@ from mcsim.kernels.vectors import dot, matvec, total
 
 def test_indices_beyond_an_end_read_that_end():
     table = Table(jnp.arange(6.0).reshape(2, 3))
-    assert [table[i, j] for i, j in [(1, 0), (0, 7), (-3, 1), (9, 9)]] == [3, 2, 1, 5]
+    assert [table[i, j] for i, j in [(1, 0), (0, 7), (jnp.int32(-1), 1), (9, 9)]] == [3, 2, 1, 5]
+    assert Table((4.0, 5.0))[-1] == 5
+    with pytest.raises(TypeError):
+        list(table)
     assert table.row(4).tolist() == [3, 4, 5]
 
 

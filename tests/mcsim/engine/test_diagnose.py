@@ -3,7 +3,7 @@ import math
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from toys import MARKET
+from toys import MARKET, PLAIN
 
 import mcsim as mc
 
@@ -21,6 +21,7 @@ class Mistaken(mc.Strategy):
         wrong = {
             "math": lambda: {"wealth": math.exp(wealth)},
             "numpy": lambda: {"wealth": np.exp(wealth)},
+            "random": lambda: {"wealth": np.random.normal()},  # noqa: NPY002
             "list": lambda: {"wealth": [1, 2][move.index]},
             "shape": lambda: {"wealth": jnp.append(wealth, 1)},
             "added": lambda: {"wealth": wealth, "peak": wealth},
@@ -42,6 +43,7 @@ class Mistaken(mc.Strategy):
         ("if", r"(?s)Mistaken\.step \(.*test_diagnose\.py, line \d+\).*wealth > 1:.*jnp\.where"),
         ("math", r"jnp\.exp for math\.exp"),
         ("numpy", r"jnp\.exp for np\.exp"),
+        ("random", r"same number.*draws\(\)"),
         ("list", r"mcsim\.Table"),
         ("shape", r"shape of state\['wealth'\] from \(\) to \(2,\)"),
         ("added", r"adds state\['peak'\]"),
@@ -58,3 +60,51 @@ def test_a_mistake_is_explained_in_the_users_terms(mistake, advice, controls):
     with pytest.raises(mc.InputError, match=advice) as caught:
         mc.simulate(Mistaken(mistake), MARKET, years=1, controls=controls)
     assert caught.value.field.startswith("strategy")
+
+
+FEE = 0.0
+TRACES = []
+
+
+def after_fee(wealth):
+    TRACES.append(1)  # a change that the code itself makes must not count
+    return wealth * (1 - FEE)
+
+
+class Charged(Mistaken):
+    def step(self, state, move):
+        return {"wealth": after_fee(state["wealth"])}
+
+
+def test_a_changed_global_is_noticed(monkeypatch):
+    def run():
+        return mc.simulate(Charged(""), MARKET, years=1, steps_per_year=1, paths=2, **PLAIN)
+
+    assert run()["wealth"].mean == 1
+    assert run().run["compile_seconds"] == 0
+    monkeypatch.setitem(globals(), "FEE", 0.25)
+    assert run()["wealth"].mean == 0.75
+
+
+@pytest.mark.parametrize("name", ["plan", "outputs", "draws"])
+def test_a_field_cannot_take_a_name_of_the_protocol(name):
+    with pytest.raises(mc.InputError, match=f"{name}: .*another"):
+        type("Clash", (Mistaken,), {"__annotations__": {name: str}})
+
+
+def test_a_missing_method_is_named():
+    class Misspelt(mc.Strategy):
+        weight: float
+        init, step, output = Mistaken.init, Mistaken.step, Mistaken.outputs
+
+    with pytest.raises(mc.InputError, match=r"no method outputs\(\)"):
+        Misspelt(weight=1)
+
+
+def test_a_plan_that_cannot_be_compiled():
+    class Planned(Mistaken):
+        def prepare(self, setup):
+            return {1.0, 2.0}
+
+    with pytest.raises(mc.InputError, match=r"holds a set.*NamedTuples"):
+        mc.simulate(Planned(""), MARKET, years=1)

@@ -147,3 +147,45 @@ def test_a_tolerance_below_rounding_asks_for_float64():
     result = mc.simulate(Glide(0, 0), MARKET, years=30, tolerance=tolerance, **PLAIN)
     assert result.run["paths"] < 100_000
     assert "float64" in result.warnings[0]
+
+
+class Tails(Walk):
+    def outputs(self, state):
+        far, loss = abs(state) > 9, (state < -1000) * state
+        return {"far": far, "low": state < -9, "high": state > 7, "loss": loss}
+
+
+def tails(**settings):
+    return mc.simulate(Tails(), MARKET, **({"years": 4, "steps_per_year": 2, **PLAIN} | settings))
+
+
+def test_an_event_with_two_ways_gets_a_tilt_for_each():
+    far = tails(importance="far")["far"]
+    assert far.stderr < 0.02 * far.mean
+    assert_agrees(far, 2 * stats.norm.sf(4.5))
+
+
+def test_an_event_on_the_other_side_of_a_tilt_keeps_an_honest_interval():
+    intervals = [tails(importance="low", paths=16_384, seed=seed)["high"].ci for seed in range(40)]
+    # 33 is 4 standard errors below 95% of 40. A normal interval holds about 24.
+    assert sum(low <= stats.norm.sf(3.5) <= high for low, high in intervals) >= 33
+
+
+def test_an_amount_that_no_path_has_shown_meets_no_tolerance():
+    result = tails(paths=200_000, tolerance={"output": "loss", "absolute": 1})
+    assert result.run["paths"] == 200_000
+    assert "missed" in result.warnings[0]
+
+
+class Misstated(Walk):
+    def controls(self, state):
+        return {"end": state}
+
+    def control_means(self, setup):
+        return {"end": 0.5}
+
+
+def test_a_control_with_a_wrong_mean_is_left_out():
+    result = mc.simulate(Misstated(), MARKET, years=1, tracked_paths=0)
+    assert "control end is unused" in result.warnings[0]
+    assert_agrees(result["end"], 0)

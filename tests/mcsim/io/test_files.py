@@ -66,12 +66,13 @@ def test_bad_input_names_the_field_and_the_fix(assignment, message):
     ("content", "message"),
     [
         (TEXT.replace("0.015", "1.5%").encode(), r"(?s)line 5.*rate = 1\.5%"),
+        (TEXT.replace("rate = ", "rate\xa0= ").encode(), r"invisible character, U\+00A0"),
         (b"", "market: this is required"),
         (bytes(range(256)) * 9, "not a text file"),
         (b'{"scenario": {}, "outputs": {}, "format": 1}', "damaged"),
         (b'{"scenario": {}, "outputs": {}, "format": 99}', "Upgrade"),
     ],
-    ids=["percent", "empty", "binary", "damaged", "newer"],
+    ids=["percent", "invisible", "empty", "binary", "damaged", "newer"],
 )
 def test_a_malformed_file(tmp_path, content, message):
     (tmp_path / "bad.toml").write_bytes(content)
@@ -123,6 +124,7 @@ def test_a_saved_result_opens_whole_and_runs_again(tmp_path, result):
     assert str(loaded) == str(result)
     assert loaded["end"].quantile(0.025).ci == result["end"].quantile(0.025).ci
     again = mc.simulate(load_scenario(tmp_path / "result.json"))
+    assert mc.simulate(loaded)["end"].mean == result["end"].mean
     assert again.to_dict()["outputs"] == result.to_dict()["outputs"]
     assert result.to_pandas().loc["end", "stderr"] == result["end"].stderr
 
@@ -145,3 +147,16 @@ def test_users_text_stays_text(result):
     page = mc.Result.from_dict(table)._repr_html_()
     assert "&lt;script&gt;" in page
     assert "<script>" not in page
+
+
+def test_scenarios_in_two_folders_each_get_their_own_module(tmp_path):
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        code = f"from toys import Walk\nclass Fund(Walk):\n    level: float = {ord(folder)}\n"
+        (tmp_path / folder / "same_name.py").write_text(code)
+        text = (
+            TEXT.partition("[strategy]")[0]
+            + '[strategy]\ntype = "same_name:Fund"\n[run]\nyears = 1'
+        )
+        (tmp_path / folder / "fund.toml").write_text(text)
+    assert [mc.load(tmp_path / f / "fund.toml").strategy.level for f in "aba"] == [97, 98, 97]

@@ -39,7 +39,7 @@ class Saver(mc.Strategy):
     def outputs(self, state):
         return {"terminal_wealth": state, "log_wealth": jnp.log(state)}
 
-    def budget(self, setup):
+    def self_financing(self, setup):
         return {"terminal_wealth": 1.0}, 1.0
 
     @classmethod

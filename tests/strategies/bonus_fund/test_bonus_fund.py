@@ -122,7 +122,7 @@ def test_a_members_benefits_are_worth_the_contributions():
     fund = BonusFund(1.5, 1, member=MEMBER)
     case = scenario(fund, years=100, steps_per_year=2, measure="risk-neutral", paths=50_000)
     result, paid_in = mc.simulate(case), 2000 * annuities()[1][:40].sum()
-    assert fund.budget(case.setup)[1] == pytest.approx(paid_in)
+    assert fund.self_financing(case.setup)[1] == pytest.approx(paid_in)
     assert_agrees(result["benefits_pv"], paid_in)
     assert result["account_pv"].mean < 1e-6
 

@@ -86,7 +86,7 @@ def test_each_kind_of_sharing_follows_proposition_3(fields, interest):
 @pytest.mark.parametrize("fields", [{"profit_share": 0.5}, LEVEL, LATE | {"profit_share": 0.5}])
 def test_the_members_shares_close_the_risk_neutral_budget(fields):
     scenario = case(fields | {"risk_aversion": 10, "wealth": 50}, measure="risk-neutral")
-    weights, value = scenario.strategy.prepared(scenario.setup).budget(scenario.setup)
+    weights, value = scenario.strategy.prepared(scenario.setup).self_financing(scenario.setup)
     result = mc.simulate(scenario)
     total = sum(weight * result[name].mean for name, weight in weights.items())
     error = sum(weight * result[name].stderr for name, weight in weights.items())

@@ -79,7 +79,7 @@ def test_contributions_arrive_at_each_end_and_count_in_the_budget():
     fund = ConstantMix(10, 0.6, contributions=3)
     saved = 10 * math.exp(0.051 * 30) + sum(3 * math.exp(0.051 * year) for year in range(30))
     assert_agrees(run(fund, steps_per_year=1)["terminal_wealth"], saved)
-    weights, value = ask("budget", fund, steps_per_year=1)
+    weights, value = ask("self_financing", fund, steps_per_year=1)
     assert weights == pytest.approx({"terminal_wealth": math.exp(-0.45), "spent_pv": 1})
     assert value == pytest.approx(10 + sum(3 * math.exp(-0.015 * t) for t in range(1, 31)))
 
@@ -133,8 +133,8 @@ def test_closed_forms_are_withheld_where_they_do_not_hold():
     assert ask("analytic", FUND, rebalance="step") == {}
     assert ask("analytic", FUND.replace({"contributions": 1})) == {}
     assert list(ask("analytic", FUND.replace({"fee": 0.01}))) == ["ruin_ever"]
-    assert ask("budget", FUND.replace({"fee": 0.01})) is None
-    assert ask("budget", FUND.replace({"weights": 2}), rebalance="step") is None
+    assert ask("self_financing", FUND.replace({"fee": 0.01})) is None
+    assert ask("self_financing", FUND.replace({"weights": 2}), rebalance="step") is None
     capped = FUND.replace({"spending": FUND.spending.then(spending.Cap(rate=0.1))})
     assert ask("analytic", capped) == ask("known_means", capped) == {}
 

@@ -179,7 +179,7 @@ def test_the_hedging_shortfall_falls_with_the_root_of_the_step(guarantee):
     run = functools.partial(mc.simulate, strategy, MARKET, years=2, measure="risk-neutral", **PLAIN)
     coarse, fine = (run(steps_per_year=n, paths=50_000) for n in (4, 16))
     assert_agrees(fine["hedging_error"], 0)
-    weights, reserve = strategy.budget(mc.Scenario.from_value(fine.scenario).setup)
+    weights, reserve = strategy.self_financing(mc.Scenario.from_value(fine.scenario).setup)
     cost = sum(weight * fine[name].mean for name, weight in weights.items())
     assert abs(cost - reserve) < 4 * sum(w * fine[name].stderr for name, w in weights.items())
     ratio = fine["hedging_shortfall"].mean / coarse["hedging_shortfall"].mean
@@ -233,5 +233,5 @@ def test_a_put_held_outside_its_model_is_flagged_and_has_no_budget():
     scenario = BORROWER.replace({"run.rebalance": "step"})
     strategy, setup = scenario.strategy.prepared(scenario.setup), scenario.setup
     assert "replicate = true" in strategy.warnings(setup)[0]
-    assert strategy.budget(setup) is None
+    assert strategy.self_financing(setup) is None
     assert strategy.control_means(setup) == {}

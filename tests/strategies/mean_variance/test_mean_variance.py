@@ -191,7 +191,7 @@ def test_the_grid_keeps_the_mean_and_the_budget(kind, rate, impatience, aversion
     forms = ask("analytic", strategy, market, **run)
     mean = ask("known_means", strategy, market, **run)["reward"]
     assert mean == pytest.approx(forms["reward_mean"], rel=2e-6)
-    _, cushion = ask("budget", strategy, market, **run)
+    _, cushion = ask("self_financing", strategy, market, **run)
     extra = (most - 252_000) * annuity(rate, 0, forms["switch_time"])
     assert cushion == pytest.approx(1e6 + 108_000 * annuity(rate) - extra, abs=1e-3)
     assert cushion >= 0 or kind != "wealth-scaled"

@@ -41,7 +41,7 @@ class Sound(mc.Strategy):
         drift, _ = setup.model.portfolio(self.weight, setup.measure)
         return {"wealth": self.wealth * math.exp(drift * setup.years)}
 
-    def budget(self, setup):
+    def self_financing(self, setup):
         return {"wealth": math.exp(-setup.model.rate * setup.years)}, self.wealth
 
 
@@ -50,11 +50,11 @@ class Silent(Sound):
 
     control_means = mc.Strategy.control_means
     known_means = mc.Strategy.known_means
-    budget = mc.Strategy.budget
+    self_financing = mc.Strategy.self_financing
 
 
 class Leaks(Silent):
-    budget = Sound.budget
+    self_financing = Sound.self_financing
 
     def step(self, state, move):
         return super().step(state | {"wealth": state["wealth"] * 0.997}, move)
