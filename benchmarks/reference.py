@@ -18,12 +18,12 @@ TARGET = 1e-4
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--chunks", type=int, default=32, help="per core for mcsim, of 32,768 paths"
+        "--chunks", type=int, default=128, help="per core for mcsim, of 32,768 paths"
     )
     parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()
     many = options.chunks * core_count() * CHUNK
-    few = max(options.chunks // 4, 1) * core_count() * CHUNK  # so that all run about as long
+    few = max(options.chunks // 6, 1) * core_count() * CHUNK  # so that all run about as long
     modules = PEERS | {"C": c_loop}
     paths = dict.fromkeys(PEERS, few) | {"C": many, "mcsim": many}
 

@@ -1,10 +1,13 @@
 """Every strategy and market as a ratio to constant-mix in Black-Scholes, with controls off."""
 
 import sys
+import tempfile
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from timing import Page, race
 
 import mcsim as mc
@@ -30,7 +33,20 @@ class Glide(mc.Strategy):
         return {"terminal_wealth": state["wealth"]}
 
 
-def cases() -> dict[str, mc.Scenario]:
+def made_up_history(folder: Path) -> mc.History:
+    """A century of monthly stock and cash returns, to bootstrap."""
+    stocks = np.random.default_rng(0).normal(0.006, 0.05, 1200)
+    rows = [
+        f"{1925 + i // 12}-{i % 12 + 1:02}-28,{x:.5f},{0.001 + i % 7 / 1e4:.4f}"
+        for i, x in enumerate(stocks)
+    ]
+    (folder / "returns.csv").write_text("\n".join(["date,stocks,cash", *rows]))
+    return mc.History(
+        folder / "returns.csv", assets=["stocks"], cash="cash", values="returns", units="fraction"
+    )
+
+
+def cases(folder: Path) -> dict[str, mc.Scenario]:
     """Monthly steps throughout, since the summaries cost the same for any number of steps."""
     fund = mc.load("endowment")
     found = {"constant-mix": fund, "Glide": fund.replace({"strategy": Glide(0.9, 0.2)})}
@@ -42,8 +58,9 @@ def cases() -> dict[str, mc.Scenario]:
     found["bonus-fund"] = found["bonus-fund"].replace(
         {"strategy.member": None, "strategy.start": "threshold"}
     )
-    for name in ("jump-diffusion", "regime-switching", "stochastic-rates", "history"):
-        market = mc.load(name).market
+    names = ["jump-diffusion", "regime-switching", "stochastic-rates"]
+    markets = {name: mc.load(name).market for name in names} | {"history": made_up_history(folder)}
+    for name, market in markets.items():
         weights = [0.6 / market.asset_count] * market.asset_count
         found[f"constant-mix in {name}"] = fund.replace(
             {"market": market, "strategy.weights": weights}
@@ -52,8 +69,8 @@ def cases() -> dict[str, mc.Scenario]:
     return {k: v for k, v in found.items() if not wanted or k == "constant-mix" or k in wanted}
 
 
-def main() -> None:
-    scenarios, preparation = cases(), {}
+def main(folder: Path) -> None:
+    scenarios, preparation = cases(folder), {}
     for scenario in scenarios.values():  # so that imports are not timed
         scenario.strategy.prepared(scenario.setup)
     solver.solve.cache_clear()
@@ -76,4 +93,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))

@@ -66,7 +66,7 @@ class Noise(eqx.Module):
         """Draws for `pairs` pairs of steps from pair `first`, as arrays (factor, pair, path).
 
         A pair is packed into one complex number: on CPU, XLA computes each output array separately,
-        and would hash twice for two. `staged` cuts the hash into three shorter dependency chains,
+        and would hash twice for two. `staged` cuts the work into three shorter dependency chains,
         which a CPU overlaps better.
         """
         pair = (first + jnp.arange(pairs, dtype=jnp.int32))[:, None]

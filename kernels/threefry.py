@@ -16,7 +16,7 @@ _PARITY = np.uint32(0x1BD11BDA)
 
 
 def threefry(key: Words, counter: Words, pause: Callable[[Words], Words] | None = None) -> Words:
-    """Encrypt `counter`. `pause`, an identity, sees the words after rounds 8 and 16."""
+    """Encrypt `counter`. `pause`, an identity, sees the words after rounds 12 and 20."""
     keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
     x, y = counter[0] + keys[0], counter[1] + keys[1]
     for group in range(5):
@@ -25,7 +25,7 @@ def threefry(key: Words, counter: Words, pause: Callable[[Words], Words] | None 
             y = ((y << np.uint32(bits)) | (y >> np.uint32(32 - bits))) ^ x
         x = x + keys[(group + 1) % 3]
         y = y + (keys[(group + 2) % 3] + np.uint32(group + 1))
-        if pause and group % 2:
+        if pause and group in (2, 4):
             x, y = pause((x, y))
     return x, y
 
