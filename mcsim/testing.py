@@ -150,7 +150,7 @@ def _with_budget(scenario: Scenario) -> Scenario | None:
     """The scenario under the risk-neutral measure, if it can be run there and has a budget."""
     try:
         neutral = scenario.replace({"run.measure": "risk-neutral"})
-        return neutral if _Claims(neutral).self_financing else None
+        return neutral if _Claims(neutral).budget else None
     except InputError:
         return None
 

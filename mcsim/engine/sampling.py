@@ -68,5 +68,5 @@ class Sampling(eqx.Module):
     def weight(self, drawn: Drawn) -> Array | None:
         if self.tilt is None:
             return None
-        ratio = sum(map(jnp.exp, drawn.log_ratios)) / len(drawn.log_ratios)
+        ratio = total([jnp.exp(x) for x in drawn.log_ratios]) / len(drawn.log_ratios)
         return 1 / (UNTILTED + (1 - UNTILTED) * ratio)

@@ -141,10 +141,8 @@ class VarianceStudy(Printable):
     def from_dict(cls, table: Mapping[str, Any]) -> "VarianceStudy":
         check_format(table["format"], FORMAT)
         names = [field.name for field in dataclasses.fields(Trial)]
-        trials = [
-            Trial(*(math.nan if row[k] is None else row[k] for k in names))
-            for row in table["trials"]
-        ]
+        rows: Any = [[math.nan if r[k] is None else r[k] for k in names] for r in table["trials"]]
+        trials = [Trial(*row) for row in rows]
         curves = {
             method: {name: dict(points) for name, points in outputs.items()}
             for method, outputs in table["convergence"].items()

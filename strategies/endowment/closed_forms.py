@@ -43,7 +43,8 @@ def analytic(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
         forms["horizon_value"] = wealth * rule.paid_share(setup.years, fund.weights, setup)
     elif (shares := _shares(rule, setup)) is not None:
         value = wealth * shares.any()
-    forms |= {"benefit_value": value, "unused_capital": 1 - value / wealth}
+    # Past twelve decimals the difference is rounding.
+    forms |= {"benefit_value": value, "unused_capital": round(1 - value / wealth, 12)}
     return {name: float(form) for name, form in forms.items() if math.isfinite(form)}
 
 
