@@ -54,6 +54,7 @@ class _Pickler(cloudpickle.Pickler):
             return reduced
         rebuild, (metaclass, *arguments), *rest = reduced
         static = {f.name: f.metadata.get("static", False) for f in dataclasses.fields(obj)}
+        static.pop("plan", None)  # inherited, and not to be declared again
         return rebuild, (functools.partial(_declare, metaclass, static), *arguments), *rest
 
 

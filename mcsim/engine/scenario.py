@@ -143,7 +143,7 @@ class Scenario(Spec):
     def setup(self) -> Setup:
         run = self.run
         actual = self.market if isinstance(self.market, BlackScholes) else None
-        assumed = run.assume or actual
+        exact = actual is not None and actual.same_returns(run.assume or actual)
         return Setup(
             years=run.years,
             steps=run.steps,
@@ -152,8 +152,8 @@ class Scenario(Spec):
             measure=run.measure,
             rebalance=run.rebalance,
             dtype=run.dtype,
-            exact=bool(actual and assumed and actual.same_returns(assumed)),
-            assumed=assumed,
+            exact=exact,
+            assumed=actual if exact else run.assume,  # closed forms need the true inflation
         )
 
     def to_dict(self) -> dict[str, Any]:

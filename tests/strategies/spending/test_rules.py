@@ -185,8 +185,8 @@ def test_rules_survive_a_round_trip_through_their_tables():
     [
         ({"type": "rate", "rate": 5}, "rate"),
         ({"type": "ratchet"}, "type"),
-        ({"type": "rate", "rate": 0.05, "limits": [{"type": "floor"}]}, "limits"),
-        ({"type": "fixed", "amount": 4, "limits": [{"type": "cap", "rate": 6}]}, "limits.rate"),
+        ({"type": "rate", "rate": 0.05, "limits": [{"type": "floor"}]}, "limits.0"),
+        ({"type": "fixed", "amount": 4, "limits": [{"type": "cap", "rate": 6}]}, "limits.0.rate"),
         ({"type": "amortising", "age": 65}, "mortality"),
         ({"type": "amortising", "years": 9, "age": 65, "mortality": mc.Gompertz()}, "years"),
         ({"type": "amortising", "years": 2.01}, "years"),
