@@ -14,7 +14,7 @@ import mcsim as mc
 from mcsim.engine.machine import core_count
 
 STEPS, ROUNDS = 360, 3
-MANY, FEW = 32 * core_count() * CHUNK, 6 * core_count() * CHUNK
+MANY, FEW = 128 * core_count() * CHUNK, 20 * core_count() * CHUNK
 QUANTLIB_PATHS = 10_000
 
 
@@ -78,7 +78,7 @@ def main() -> None:
         ]
 
     market = mc.BlackScholes(rate=0.03, drift=0.03, volatility=0.2)
-    settings: dict[str, Any] = {"years": 1, "steps_per_year": STEPS, "paths": MANY // 2}
+    settings: dict[str, Any] = {"years": 1, "steps_per_year": STEPS, "paths": MANY // 4}
     ours = partial(mc.simulate, Call(), market, controls=False, threads=1, **settings)
     seconds, answers = race({"mcsim": ours, "QuantLib": quantlib_call}, ROUNDS)
     wrong += disagreements(answers["mcsim"], answers["QuantLib"], QUANTLIB_PATHS)

@@ -15,7 +15,7 @@ RUN = [sys.executable, "-m", "mcsim", "run", "endowment", "--json"]
 def launch(command: list[str]) -> tuple[float, float, bytes]:
     """Wall seconds, peak memory in MB (on Linux) and the output of a process."""
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)

@@ -80,8 +80,7 @@ def final(
 ) -> Any:
     """Observe each path after `steps` steps. The loop ends early once all paths have stopped."""
     block = Block(program, observe, paths, noise.start(paths))
-    done = (lambda carry: block.stopped(carry).all()) if block.can_stop else None
-    return block.observe(_advance(block.step, block.init(), noise, paths, steps, tiling, done))
+    return block.observe(_advance(block, block.init(), noise, paths, tiling, 0, steps))
 
 
 def recorded(
@@ -97,9 +96,9 @@ def recorded(
     """Observe each path at the start, every `stride` steps and at the end, in the first `rows`."""
     block = Block(program, observe, paths, noise.start(paths))
 
-    def step(both: Any, index: Array, shocks: Any) -> Any:
-        carry = block.step(both[0], index, shocks)
-        row = index // stride + 1  # rewritten until its date is reached
+    def one_date(row: Array, both: Any) -> Any:
+        span = (row - 1) * stride, jnp.minimum(row * stride, steps)
+        carry = _advance(block, both[0], noise, paths, tiling, *span)
         record = jax.tree.map(
             lambda whole, now: lax.dynamic_update_index_in_dim(whole, now, row, 0),
             both[1],
@@ -109,33 +108,35 @@ def recorded(
 
     start = block.observe(block.init())
     record = jax.tree.map(lambda x: jnp.broadcast_to(x, (rows, *x.shape)), start)
-    return _advance(step, (block.init(), record), noise, paths, steps, tiling, None)[1]
+    dates = (steps + stride - 1) // stride
+    return lax.fori_loop(jnp.int32(1), dates + 1, one_date, (block.init(), record))[1]
 
 
 def _advance(
-    step: Callable[..., Any],
+    block: Block,
     carry: Any,
     noise: Noise,
     paths: PathIndex,
-    steps: Array,
     tiling: Tiling,
-    done: Callable[[Any], Array] | None,
+    start: Any,
+    stop: Array,
 ) -> Any:
+    """Take the steps from `start` to `stop`, or fewer if all paths have stopped."""
     length = 2 * tiling.pairs
 
     def unfinished(loop: tuple[Array, Any]) -> Array:
-        more = loop[0] * length < steps
-        return more & ~done(loop[1]) if done else more
+        more = loop[0] * length < stop
+        return more & ~block.stopped(loop[1]).all() if block.can_stop else more
 
     def one_tile(loop: tuple[Array, Any]) -> tuple[Array, Any]:
         first, carry = loop[0] * length, loop[1]
         tile = noise.tile(paths, first >> 1, tiling.pairs, staged=tiling.staged)
         carry = lax.fori_loop(
-            jnp.int32(0),
-            jnp.minimum(length, steps - first),
-            lambda offset, carry: step(carry, first + offset, noise.read(tile, offset)),
+            jnp.maximum(start - first, 0),
+            jnp.minimum(stop - first, length),
+            lambda offset, carry: block.step(carry, first + offset, noise.read(tile, offset)),
             carry,
         )
         return loop[0] + 1, carry
 
-    return lax.while_loop(unfinished, one_tile, (jnp.int32(0), carry))[1]
+    return lax.while_loop(unfinished, one_tile, (jnp.int32(start // length), carry))[1]
