@@ -58,19 +58,16 @@ def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
     job = dataclasses.replace(job, paths=size)
 
     values = job.values(0)
-    kernel, summaries = (
-        _least(lambda: job.values(0)),
-        _least(lambda: job.frame.summarise(values, 0)),
+    kernel, summaries, drawing = _least(
+        lambda: job.values(0), lambda: job.frame.summarise(values, 0), _drawing(job)
     )
     workers = max(core_count(), jax.local_device_count())
     paths = size * workers * max(1, round(seconds / (kernel + summaries)))
     result = simulate(scenario, paths=paths)
 
     # The share of random numbers is known only where they are drawn apart and no block ends early.
-    drawing = math.nan
-    if scenario.run.backend == "xla":
-        drawing = _drawing_seconds(job)
-        drawing = drawing if drawing < kernel else math.nan
+    if scenario.run.backend != "xla" or drawing > kernel:
+        drawing = math.nan
     shares = {"random": drawing, "step": kernel - drawing, "summaries": summaries}
     known = job.model.strategy.known_means(job.model.setup) if not job.model.real else {}
     scores = [
@@ -105,13 +102,15 @@ def _scaling(scenario: Scenario, paths: int) -> dict[str, list[list[float]]]:
     }
 
 
-def _least(function: Callable[[], Any]) -> float:
-    def once() -> float:
+def _least(*functions: Callable[[], Any]) -> list[float]:
+    """The best time of each, taken in turns, so that a drift in the machine's speed hits all."""
+
+    def once(function: Callable[[], Any]) -> float:
         start = time.perf_counter()
         function()
         return time.perf_counter() - start
 
-    return min(once() for _ in range(4))
+    return np.min([list(map(once, functions)) for _ in range(6)], axis=0).tolist()
 
 
 class _Drawing:
@@ -134,8 +133,8 @@ def _draw(tree: tuple[Noise, Array], first: PathIndex, *, tiling: Tiling, size: 
     return loop.run_blocks(block, first, jax.numpy.int32(size // tiling.block), tiling.block, size)
 
 
-def _drawing_seconds(job: Job) -> float:
+def _drawing(job: Job) -> Callable[[], Any]:
     tree, layout = (job.model.seeded(0)[1], job.model.setup.steps), job.layout
     device, dtype = jax.local_devices()[0], job.model.setup.dtype
     kernel = Compiled(_draw, tree, dtype, device, tiling=layout.tiling, size=layout.batch_size)
-    return _least(lambda: kernel(PathIndex.of(0)))
+    return lambda: kernel(PathIndex.of(0))
