@@ -46,6 +46,7 @@ class Picture(NamedTuple):
         edges = _edges(rest, bars=int(np.clip(2 * paths ** (1 / 3), 6, 50)))
         # A value that is on an edge, but for rounding, belongs to the bar that starts there.
         below = _share_below(rest, edges - 1e-4 * (edges[1] - edges[0]))
+        below = np.maximum.accumulate(below)  # rounding must not make a bar negative
         above = max(rest.share.sum() - below[-1], 0)
         return cls((low[0], high[-1]), pins, edges, np.diff(below), below[0], above)
 

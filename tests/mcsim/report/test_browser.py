@@ -53,7 +53,7 @@ def test_a_report_opens_alone_and_fits(name, request, browser, tmp_path):
     request.getfixturevalue(name).report(path)
     page, messages, requests = browser.new_page(), [], []
     page.on("console", lambda message: messages.append(message.text))
-    page.on("pageerror", messages.append)
+    page.on("pageerror", lambda error: messages.append(str(error)))
     page.on("request", lambda made: requests.append(made.url))
     page.goto(path.as_uri())
 
