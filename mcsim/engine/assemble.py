@@ -1,6 +1,5 @@
 """Assembles the result of a job from its merged summary."""
 
-import functools
 import warnings
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from mcsim.engine.diagnose import explained
 from mcsim.engine.job import Job
 from mcsim.engine.machine import versions
-from mcsim.engine.model import Model
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.estimators.conclude import Conclusion
@@ -64,15 +62,8 @@ def assemble(
         "versions": dict(versions()),
     }
     worst = _worst(job, labels) if labels else []
-    known = functools.partial(_known_means, model)
+    known = model.known_means
     return Result(tables, info, conclusion.outputs, derived, analytic, tracked, worst, notes, known)
-
-
-def _known_means(model: Model) -> dict[str, float]:
-    if model.real:  # they are in nominal terms
-        return {}
-    with explained(model.strategy, "strategy"):
-        return {k: float(v) for k, v in model.strategy.known_means(model.setup).items()}
 
 
 def _worst(job: Job, labels: list[str]) -> list[dict[str, Any]]:

@@ -21,7 +21,7 @@ from mcsim.engine.value_function import tabulate
 from mcsim.estimators.means import residual_variances
 from mcsim.estimators.summary import Frame, Values
 from mcsim.kernels.dataflow import DRAW_COST, Dataflow, Traced
-from mcsim.kernels.noise import PathIndex, Shocks
+from mcsim.kernels.noise import Shocks
 from mcsim.kernels.table import Table
 
 _WORTH_RECOMPILING = 1.25
@@ -117,9 +117,8 @@ class Controls:
 
 
 def _dissect(model: Model) -> Anatomy:
-    draws = (jnp.zeros(sum(counts), model.setup.dtype) for counts in zip(*model.draws, strict=True))
-    shocks = Shocks(*draws)
-    flow = Dataflow(model, PathIndex(jnp.uint32(0), jnp.uint32(0)), shocks)
+    path, shocks = model.blank()
+    flow = Dataflow(model, path, shocks)
     outputs = Traced(lambda state: model.values(state).outputs, flow.state)
     live, with_controls = flow.live(outputs), flow.live(Traced(model.values, flow.state))
 

@@ -1,14 +1,12 @@
 """Keeps a block of paths within the memory of every device."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mcsim.engine.compiled import inspect_once
 from mcsim.engine.model import Model
 from mcsim.errors import InputError
 from mcsim.kernels.loop import Tiling
-from mcsim.kernels.noise import PathIndex, Shocks
 
 _SMALLEST_BLOCK = 16
 
@@ -43,7 +41,6 @@ def within_memory(tiling: Tiling, model: Model, requested: bool) -> Tiling:
 def _bytes_per_path(model: Model) -> int:
     """A generous estimate: four copies of the state, a tile of shocks, controls and outputs."""
     dtype = model.setup.dtype
-    shocks = Shocks(*(jnp.zeros(sum(counts), dtype) for counts in zip(*model.draws, strict=True)))
-    state = model.init(PathIndex(jnp.uint32(0), jnp.uint32(0)), shocks)
+    state = model.init(*model.blank())
     held = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state))
     return 4 * held + np.dtype(dtype).itemsize * (64 * model.factors + 128)

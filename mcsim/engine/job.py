@@ -61,7 +61,7 @@ class Job:
             group=1 + run.antithetic,
             scrambled=run.sampler == "sobol",
             weighted=model.sampling.tilt is not None,
-            rounding=(run.steps + 1) * float(np.finfo(run.dtype).eps),
+            rounding=model.rounding,
         )
         values = pilot(model, 1)
         if run.tolerance and run.tolerance.output not in values.outputs:

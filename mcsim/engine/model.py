@@ -70,6 +70,24 @@ class Model(eqx.Module):
     def factors(self) -> int:
         return sum(map(sum, self.draws))
 
+    @property
+    def rounding(self) -> float:
+        """On the host, a bound on a path's relative error: two roundings a step."""
+        return (self.setup.steps + 1) * float(np.finfo(self.setup.dtype).eps)
+
+    def known_means(self) -> dict[str, float]:
+        """On the host, the strategy's exact means. They are nominal, so real terms have none."""
+        if self.real:
+            return {}
+        with explained(self.strategy, "strategy"):
+            return {k: float(v) for k, v in self.strategy.known_means(self.setup).items()}
+
+    def blank(self) -> tuple[PathIndex, Shocks]:
+        """Path 0 with all its draws zero: arguments on which to trace the program."""
+        counts = zip(*self.draws, strict=True)
+        shocks = Shocks(*(jnp.zeros(sum(count), self.setup.dtype) for count in counts))
+        return PathIndex(jnp.uint32(0), jnp.uint32(0)), shocks
+
     def sampled(self, run: Run) -> "Model":
         """With the run's sampler. A tilt is found later, by pilot runs."""
         factors, bridge = self.draws[0].normals, None

@@ -69,7 +69,7 @@ def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
     if scenario.run.backend != "xla" or drawing > kernel:
         drawing = math.nan
     shares = {"random": drawing, "step": kernel - drawing, "summaries": summaries}
-    known = job.model.strategy.known_means(job.model.setup) if not job.model.real else {}
+    known = job.model.known_means()
     scores = [
         abs(output.mean - known[key]) / ((output.ci[1] - output.ci[0]) / 3.92 or 1e-300)
         for key, output in result.outputs.items()

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mcsim.engine.compiled import inspect_once
@@ -16,7 +15,6 @@ from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design, critical, replicate_covariance
 from mcsim.estimators.estimate import Estimate
-from mcsim.kernels.noise import PathIndex, Shocks
 from mcsim.studies.optimize_figures import SUFFIXES, Figure
 
 FRESH = 0
@@ -41,7 +39,7 @@ class Paths:
         self.figures, self.seed = figures, run.seed
         self._layout = Layout.choose(run, self.model)
         self._design = Design(group=1 + run.antithetic)
-        self._rounding = (run.steps + 1) * float(np.finfo(run.dtype).eps)
+        self._rounding = model.rounding
 
     def prepare(self, scenario: Scenario) -> Model:
         """Another candidate, on these paths."""
@@ -84,8 +82,7 @@ class Paths:
 
 def _events(model: Model) -> dict[str, Any]:
     """For each output, whether it is true or false."""
-    draws = (jnp.zeros(sum(counts), model.setup.dtype) for counts in zip(*model.draws, strict=True))
-    state = model.init(PathIndex(jnp.uint32(0), jnp.uint32(0)), Shocks(*draws))
+    state = model.init(*model.blank())
     return {name: value.dtype == bool for name, value in model.values(state).outputs.items()}
 
 

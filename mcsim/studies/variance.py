@@ -132,8 +132,7 @@ class _Study:
             raise InputError(
                 "strategy", f"{failed[0]} is not finite on some paths; see `mcsim run`."
             )
-        model = self._plain.model
-        means = {} if model.real else model.strategy.known_means(model.setup)
+        means = self._plain.model.known_means()
         exact = {(name, "mean"): Estimate.around(mean, 0) for name, mean in means.items()}
         return {key: exact.get(key, truth) for key, truth in truths.items()}, set(exact)
 
