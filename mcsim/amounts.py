@@ -1,6 +1,6 @@
 """Amounts per year that may vary in time: a number, regular raises, or a list of levels."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -37,6 +37,11 @@ Amount = NonNegative | Raises | Levels
 """The annotation of a field that holds an amount per year."""
 
 
+def annuity_certain(rate: float, years: Any) -> Any:
+    """On the host, the value at a continuous `rate` of 1 a year, paid continuously for `years`."""
+    return -np.expm1(-rate * years) / rate if rate else years
+
+
 def pieces(amount: Amount, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """The times, from 0, at which an amount takes a new level, and those levels."""
     if isinstance(amount, Raises):
@@ -52,8 +57,6 @@ def paid_between(amount: Amount, times: np.ndarray, rate: float = 0.0) -> np.nda
     starts, levels = pieces(amount, times[-1])
     cuts = np.union1d(times, starts[(starts > times[0]) & (starts < times[-1])])
     level = levels[np.searchsorted(starts, cuts[:-1], side="right") - 1]
-    lengths = np.diff(cuts)
-    if rate:
-        lengths = -np.exp(-rate * cuts[:-1]) * np.expm1(-rate * lengths) / rate
+    value = level * np.exp(-rate * cuts[:-1]) * annuity_certain(rate, np.diff(cuts))
     interval = np.searchsorted(times, cuts[:-1], side="right") - 1
-    return np.bincount(interval, level * lengths, minlength=len(times) - 1)
+    return np.bincount(interval, value, minlength=len(times) - 1)
