@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from mcsim.errors import InputError
 from mcsim.fields import Fraction, Range
 from mcsim.spec import Spec
 
@@ -34,13 +35,8 @@ class Mortality(Spec):
 
         At a rate of 0 it is the life expectancy.
         """
-        # Panels end at whole ages, where the hazard of a life table jumps.
-        cuts = np.unique(np.clip(np.arange(np.floor(start), end + 1, 0.25), start, end))
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        half = np.diff(cuts)[:, None] / 2
-        ages = cuts[:-1, None] + half * (nodes + 1)
-        value = np.exp(-rate * (ages - start)) * self.survival(start, ages)
-        return float((half * weights * value).sum())
+        _, times, masses = panels(start, [0, max(end - start, 0)])
+        return float((masses * np.exp(-rate * times) * self.survival(start, start + times)).sum())
 
 
 class Gompertz(Mortality):
@@ -57,3 +53,30 @@ class Gompertz(Mortality):
     def cumulative_hazard(self, start: Any, end: Any) -> Any:
         ageing = np.exp((start - self.mode) / self.scale) * np.expm1((end - start) / self.scale)
         return self.accident * (end - start) + ageing
+
+
+def panels(age: float, dates: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gauss-Legendre panels for an integral over time, from 0 at `age` to the last of `dates`.
+
+    They end at every date, and at whole ages, where the hazard of a life table jumps.
+
+    Returns:
+        The start of each panel, and the times and masses of the nodes as (panel, node).
+    """
+    quarters = np.arange(-(age % 1), np.max(dates), 0.25)
+    cuts = np.union1d(dates, quarters[(quarters > 0) & (quarters < np.max(dates))])
+    nodes, masses = np.polynomial.legendre.leggauss(8)
+    half = np.diff(cuts)[:, None] / 2
+    return cuts[:-1], cuts[:-1, None] + half * (nodes + 1), half * masses
+
+
+def check_retirement(
+    entry_age: float, retirement_age: float, mortality: Mortality | None = None
+) -> None:
+    """Refuse a retirement that is not after entry, or that next to nobody lives to see."""
+    if retirement_age <= entry_age:
+        problem = f"{retirement_age:g} is not after entry_age {entry_age:g}. Raise it."
+        raise InputError("retirement_age", problem)
+    if mortality is not None and not mortality.survival(entry_age, retirement_age) > 1e-9:
+        problem = f"hardly anyone lives to {retirement_age:g}. Lower it, or change mortality."
+        raise InputError("retirement_age", problem)

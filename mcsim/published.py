@@ -63,3 +63,9 @@ class Published:
         if self.corrected is not None:
             return Figure.parse(self.corrected, "corrected")
         return None if self.printed is None else Figure.parse(self.printed, "printed")
+
+
+def analytic(scenario: Any) -> dict[str, float]:
+    """The closed forms of a `Scenario`, without simulating it."""
+    setup = scenario.setup
+    return scenario.strategy.prepared(setup).analytic(setup)
