@@ -11,17 +11,19 @@ if TYPE_CHECKING:
 class Reportable:
     """A result, a comparison or a sweep."""
 
-    def plot(self, *names: str, **choices: str | None) -> "Figure":
+    def plot(self, *names: str, risk: str | None = None, reward: str | None = None) -> "Figure":
         """The report's charts as one Matplotlib figure, or only those of the quantities named.
 
-        A sweep also has the chart "frontier", whose figures `risk=` and `reward=` choose.
+        A sweep also has the chart "frontier", whose figures `risk` and `reward` choose.
         """
-        from mcsim.report.pages import plot
+        from mcsim.report.pages import page_of, plot
 
-        return plot(self, names, **choices)
+        return plot(page_of(self, risk, reward), names)
 
-    def report(self, path: str | os.PathLike[str], **choices: str | None) -> None:
-        """Write a self-contained HTML report. A sweep takes `risk=` and `reward=`, as in `plot`."""
-        from mcsim.report.pages import write
+    def report(
+        self, path: str | os.PathLike[str], *, risk: str | None = None, reward: str | None = None
+    ) -> None:
+        """Write a self-contained HTML report. `risk` and `reward` are those of `plot`."""
+        from mcsim.report.pages import page_of, write
 
-        write(self, Path(path), **choices)
+        write(page_of(self, risk, reward), Path(path))

@@ -7,14 +7,12 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import jinja2
-import tomli_w
 
 from mcsim.report.canvas import Chart, svg
+from mcsim.report.toml import as_toml
 from mcsim.tables import Rows
 
 _COLUMNS = 5
-_LOCAL = ("checkpoint", "scheduler", "threads")
-"""Keys of `[run]` that describe the author's machines, and change no figure."""
 
 
 class Headline(NamedTuple):
@@ -68,36 +66,3 @@ def _split(table: Rows) -> list[Rows]:
     columns = len(table[0]) - 1
     width = math.ceil(columns / math.ceil(columns / _COLUMNS))
     return [[[row[0], *row[i : i + width]] for row in table] for i in range(1, columns + 1, width)]
-
-
-def as_toml(scenario: Mapping[str, Any]) -> str:
-    run = {key: value for key, value in scenario["run"].items() if key not in _LOCAL}
-    return _table({**scenario, "run": run}, "").strip()
-
-
-def _table(table: Mapping[str, Any], path: str) -> str:
-    """As tomli-w would write it, but with each list of numbers on one line and not a page."""
-    table = _given(table)
-    nested = {key: value for key, value in table.items() if isinstance(value, dict)}
-    text = f"\n[{path}]\n" if path else ""
-    text += "".join(f"{_key(k)} = {toml_value(v)}\n" for k, v in table.items() if k not in nested)
-    return text + "".join(_table(v, f"{path}.{_key(k)}".lstrip(".")) for k, v in nested.items())
-
-
-def _given(table: Mapping[str, Any]) -> dict[str, Any]:
-    """TOML has no null: a key is left out instead."""
-    return {key: value for key, value in table.items() if value is not None}
-
-
-def _key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, dict):
-        return (
-            f"{{ {', '.join(f'{_key(k)} = {toml_value(v)}' for k, v in _given(value).items())} }}"
-        )
-    return tomli_w.dumps({"v": math.nan if value is None else value})[len("v = ") : -1]

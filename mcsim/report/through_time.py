@@ -1,15 +1,17 @@
 """Charts of a tracked quantity: a fan for an amount, and a line for a chance."""
 
+import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcsim.engine.result import Result
+from mcsim import Result
 from mcsim.estimators.estimate import Z95
 from mcsim.estimators.fan import Fan
 from mcsim.report import words
-from mcsim.report.canvas import BLUE, INK, RED, Chart, as_percent, legend
+from mcsim.report.canvas import BLUE, COLOURS, INK, RED, Chart, as_percent, legend
 from mcsim.report.page import Section
 
 _SHADES = "#cfe3f1", "#8bbcdc"
@@ -18,33 +20,43 @@ _SHADES = "#cfe3f1", "#8bbcdc"
 def section(result: Result) -> Section:
     charts, notes = [], []
     for name, fan in result.tracked.items():
-        if is_chance(result, name):
+        if _is_chance(result, name):
             charts.append(_chance(name, fan))
-        elif is_constant(fan):
+        elif _is_constant(fan):
             notes.append(f"{words.label(name)} stays at {words.figure(fan.mean[0], 5)}.")
         else:
             charts.append(_fan(name, fan))
     return Section("Through time", " ".join(notes), charts=charts)
 
 
-def is_constant(fan: Fan) -> bool:
+def compared(results: Mapping[str, Result]) -> Section:
+    """The quantities that all the results follow, and that move in any."""
+    charts = []
+    for key in next(iter(results.values())).tracked:
+        fans = {name: r.tracked[key] for name, r in results.items() if key in r.tracked}
+        if len(fans) == len(results) and not all(map(_is_constant, fans.values())):
+            charts.append(_overlay(key, fans, all(_is_chance(r, key) for r in results.values())))
+    return Section("Through time", charts=charts)
+
+
+def _is_constant(fan: Fan) -> bool:
     """Whether a chart would only magnify rounding errors."""
     spread = np.ptp(fan.mean) + fan.stderr.max() * fan.paths**0.5
     return bool(spread <= 1e-5 * abs(fan.mean[0]))
 
 
-def is_chance(result: Result, name: str) -> bool:
+def _is_chance(result: Result, name: str) -> bool:
     """Only an amount has quantiles, but a run may have asked for none."""
     if result.scenario["run"]["quantiles"]:
         return not result.tracked[name].quantiles
     return name in result and result[name].probability
 
 
-def title(name: str, chance: bool) -> str:
+def _title(name: str, chance: bool) -> str:
     return f"{words.label(name)}{': chance' * chance} through time"
 
 
-def interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
+def _interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
     """Wilson's 95% interval for a chance, which stays honest when few paths have the event."""
     p, extra = fan.mean, Z95**2 / fan.paths
     half = np.sqrt(extra * np.maximum(p * (1 - p), 0) + extra**2 / 4)
@@ -53,17 +65,17 @@ def interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
 
 def _chance(name: str, fan: Fan) -> Chart:
     def draw(axes: Axes) -> None:
-        low, high = interval(fan)
+        low, high = _interval(fan)
         axes.fill_between(fan.times, low, high, color=RED, alpha=0.2, linewidth=0)
         axes.plot(fan.times, fan.mean, color=RED, linewidth=2, clip_on=False)
         axes.set_ylim(0, min(1.08 * high.max(), 1) if fan.mean.any() else max(high.max(), 0.01))
         as_percent(axes.yaxis)
-        years(axes, fan.times[-1])
+        _years(axes, fan.times[-1])
 
     caption = f"The share of {fan.paths:,} paths at each date. Shading is the 95% interval."
     if not fan.mean.any():
         caption = f"It happened on none of the {fan.paths:,} paths followed."
-    return Chart(name, title(name, True), caption, draw)
+    return Chart(name, _title(name, True), caption, draw)
 
 
 def _fan(name: str, fan: Fan) -> Chart:
@@ -86,7 +98,7 @@ def _fan(name: str, fan: Fan) -> Chart:
             area = axes.fill_between(fan.times, *edges, color=shade, linewidth=0)
             entries.append((area, f"{100 * (high - low):g}% of paths"))
         entries += [(axes.plot(fan.times, y, **style)[0], k) for k, (y, style) in lines.items()]
-        years(axes, fan.times[-1])
+        _years(axes, fan.times[-1])
         if varies:
             legend(axes, entries)
         else:
@@ -95,9 +107,40 @@ def _fan(name: str, fan: Fan) -> Chart:
     caption = f"From {fan.paths:,} paths." if varies else "The same on every path."
     if bands:
         caption += f" At each date, up to {100 * bands[0][0]:g}% lie on either side of the shading."
-    return Chart(name, title(name, False), caption, draw)
+    return Chart(name, _title(name, False), caption, draw)
 
 
-def years(axes: Axes, horizon: float) -> None:
+def _overlay(key: str, fans: dict[str, Fan], chance: bool) -> Chart:
+    levels = set.intersection(*(set(fan.quantiles) for fan in fans.values()))
+    band = words.bands(levels)[:1]
+
+    def draw(axes: Axes) -> None:
+        entries = []
+        for (name, fan), colour in zip(fans.items(), itertools.cycle(COLOURS)):
+            middle = fan.quantiles[0.5] if 0.5 in levels else fan.mean
+            entries.append((axes.plot(fan.times, middle, color=colour, linewidth=2)[0], name))
+            for level in itertools.chain(*band):
+                axes.plot(
+                    fan.times, fan.quantiles[level], color=colour, linewidth=1, linestyle="--"
+                )
+            if chance:
+                edges = _interval(fan)
+                axes.fill_between(fan.times, *edges, color=colour, alpha=0.2, linewidth=0)
+        if chance:
+            axes.set_ylim(bottom=0)
+            as_percent(axes.yaxis)
+        _years(axes, max(fan.times[-1] for fan in fans.values()))
+        legend(axes, entries)
+
+    if chance:
+        caption = "The share of paths at each date. Shading is the 95% interval."
+    else:
+        caption = f"Thick lines are {'medians' if 0.5 in levels else 'averages'}."
+    for low, high in band:
+        caption += f" At each date, {100 * (high - low):g}% of paths lie between the dashed ones."
+    return Chart(key, _title(key, chance), caption, draw)
+
+
+def _years(axes: Axes, horizon: float) -> None:
     axes.set_xlim(0, horizon)
     axes.set_xlabel("years from the start")

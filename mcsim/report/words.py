@@ -5,12 +5,19 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
 
-ERROR_BARS = (
-    "The 95% interval shows how precisely the simulation has found a figure. It does not allow for "
-    "the assumptions being wrong, and it is not the range of what may happen."
+_PRECISION = (
+    "how precisely the simulation has found a figure. It does not allow for the assumptions being "
+    "wrong, and it is not the range of what may happen."
 )
-MARGINS = ERROR_BARS.replace("The 95% interval", "± gives the 95% interval, which")
+INTERVALS = f"The 95% interval shows {_PRECISION}"
+MARGINS = (
+    f"± is one standard error, which shows {_PRECISION} The 95% interval reaches about twice as "
+    "far, and follows a chance of 0% or 100% in brackets."
+)
+_AVERAGED_CHANCES = ("lifetime_ruin",)
+"""Outputs that are a probability on each path, and not true or false. Only their mean matters."""
 _NAMES = {"terminal_wealth": "Wealth at the end", "spent_pv": "Spending, present value"}
 _BANDS = (0.05, 0.25)
 _HEADLINE_DIGITS = 4
@@ -26,6 +33,10 @@ def label(name: str) -> str:
     return words[:1].upper() + words[1:]
 
 
+def is_chance(name: str, output: Output) -> bool:
+    return output.probability or name in _AVERAGED_CHANCES
+
+
 def written(estimate: Estimate, probability: bool = False, unit: str = "%") -> tuple[str, str]:
     """The value and its 95% interval, to the digits that the error supports."""
     if not math.isfinite(estimate):
@@ -37,17 +48,17 @@ def written(estimate: Estimate, probability: bool = False, unit: str = "%") -> t
 
 
 def with_margin(estimate: Estimate, probability: bool = False) -> str:
-    """The value ± the wider side of its 95% interval, for a table with no room for both ends."""
+    """The value ± one standard error, as in the terminal."""
     if not math.isfinite(estimate):
         return "n/a"
-    estimate, unit = (percent(estimate), "%") if probability else (estimate, "")
-    reach = max(estimate - estimate.ci[0], estimate.ci[1] - estimate)
-    if math.isinf(reach):
-        return f"{figure(estimate, 3)}{unit} ± ?"
-    value = rounded(estimate, reach)
-    if not reach or (not estimate.stderr and not probability):  # exact, but for rounding
-        return trimmed(value) + unit
-    return f"{value} ± {rounded(reach, reach)}{unit}"
+    value, unit = (percent(estimate), "%") if probability else (estimate, "")
+    if math.isinf(value.ci[1] - value.ci[0]):
+        return f"{figure(value, 3)}{unit} ± ?"
+    if probability and estimate in (0, 1) and value.ci[0] < value.ci[1]:
+        # All paths agree, so the standard error would claim a certainty that they cannot give.
+        return f"{value:.0f}% ({written(estimate, True)[1]})"
+    text = str(value)
+    return (text if "±" in text else trimmed(text)) + unit
 
 
 def headline(estimate: Estimate, probability: bool = False) -> str:

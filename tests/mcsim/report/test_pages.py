@@ -12,8 +12,8 @@ import pytest
 
 import mcsim as mc
 from mcsim.io.export import save
-from mcsim.report.page import as_toml
 from mcsim.report.pages import page_of
+from mcsim.report.toml import as_toml
 
 
 def section(result, title):
@@ -28,6 +28,43 @@ def test_the_headline_gives_a_chance_with_its_interval(endowment):
     ruin, shown = endowment["ruin"], headlines(endowment)["Ruin"]
     assert shown.value == f"{ruin.mean:.1%}"
     assert shown.error == f"95% interval: {100 * ruin.ci[0]:.2f} to {ruin.ci[1]:.2%}"
+
+
+def test_a_margin_is_one_standard_error_as_in_the_terminal(endowment, sweep):
+    header, *rows = section(endowment, "The range in figures").table
+    wealth = endowment["terminal_wealth"]
+    assert rows[0][header.index("Median")] == str(wealth.quantile(0.5))
+    header, *rows = section(sweep, "Point by point").table
+    value, margin = rows[-1][header.index("Ruin")].removesuffix("%").split(" ± ")
+    assert float(margin) == pytest.approx(100 * sweep["ruin"][-1].stderr, rel=0.05)
+    assert float(value) == pytest.approx(100 * sweep["ruin"][-1], abs=0.01)
+
+
+def test_a_chance_that_no_path_met_keeps_its_interval(comparison):
+    header, *rows = section(comparison, "How often each is best").table
+    low, high = re.fullmatch(r"0% \((.*) to (.*)%\)", rows[0][header.index("again")]).groups()
+    assert float(low) == 0
+    assert 2 < float(high) / 100 * 20_000 < 5
+
+
+def test_lifetime_ruin_is_a_chance():
+    life = {"strategy.age": 65, "strategy.mortality": {"type": "gompertz"}}
+    scenario = mc.load("endowment").replace(life | {"run.paths": 20_000, "run.controls": False})
+    comparison = mc.compare(
+        {"four": scenario, "five": scenario.replace({"strategy.spending.amount": 5})}
+    )
+    result = comparison["four"]
+    shown = headlines(result)["Lifetime ruin"]
+    assert shown.meaning == "chance"
+    mean = result["lifetime_ruin"].mean
+    assert float(shown.value.removesuffix("%")) == pytest.approx(100 * mean, abs=0.05)
+    assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
+    assert headlines(comparison, "five")["Lifetime ruin"].meaning == "points higher"
+
+
+def test_only_a_sweep_takes_a_risk(endowment):
+    with pytest.raises(mc.InputError, match="risk: only a sweep"):
+        endowment.plot(risk="ruin")
 
 
 def test_only_the_same_quantity_stands_beside_the_simulation(endowment):

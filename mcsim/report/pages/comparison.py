@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from mcsim import Comparison
 from mcsim.estimators.estimate import Estimate
-from mcsim.estimators.fan import Fan
 from mcsim.estimators.output import Output
-from mcsim.report import run_page, through_time, words
-from mcsim.report.canvas import COLOURS, INK, Chart, as_percent, legend, literal
+from mcsim.report import through_time, words
+from mcsim.report.canvas import COLOURS, INK, Chart, as_percent, literal
 from mcsim.report.page import Headline, Page, Section
+from mcsim.report.pages import run
 from mcsim.studies.compare import ADVERSE
-from mcsim.studies.compare_result import Comparison
 from mcsim.tables import Rows
 
 
@@ -28,11 +28,6 @@ def page(comparison: Comparison) -> Page:
         )
         for name, differences in comparison.differences.items()
     ]
-    checks = [
-        [f"{name}: {label}", *cells]
-        for name, result in results.items()
-        for label, *cells in run_page.checks(result).table[1:]
-    ]
     sections = [
         *gaps,
         Section("Averages and chances", words.MARGINS, table=_means(comparison)),
@@ -41,10 +36,10 @@ def page(comparison: Comparison) -> Page:
             "The share of paths on which one strategy beats all the others. The rest are ties.",
             table=_wins(comparison),
         ),
-        Section("Through time", charts=_through_time(comparison)),
+        through_time.compared(results),
         Section("What may happen", charts=[_ranges(comparison, key) for key in comparison.wins]),
-        *(run_page.worst(result, f" for {name}") for name, result in results.items()),
-        (section := run_page.checks(baseline))._replace(table=[section.table[0], *checks]),
+        *(run.worst(result, f" for {name}") for name, result in results.items()),
+        run.checks({f"{name}: ": result for name, result in results.items()}),
     ]
     scenarios = {name: result.scenario for name, result in results.items()}
     settings = {name: words.setting(r.scenario, r.run["paths"]) for name, r in results.items()}
@@ -52,7 +47,7 @@ def page(comparison: Comparison) -> Page:
     if len(set(settings.values())) > 1:
         lead = f"{comparison.baseline} meets {settings[comparison.baseline]} The others differ."
     cautions = dict.fromkeys(text for s in scenarios.values() for text in words.cautions(s))
-    doubts = [f"{name}, {text}" for name, r in results.items() for text in run_page.doubts(r)]
+    doubts = [f"{name}, {text}" for name, r in results.items() for text in run.doubts(r)]
     files = [f"{i + 1}.toml" for i in range(len(results))]
     return Page(
         title=f"Comparison of {len(results)} strategies",
@@ -66,12 +61,16 @@ def page(comparison: Comparison) -> Page:
     )
 
 
+def _is_chance(comparison: Comparison, key: str) -> bool:
+    return all(words.is_chance(key, result[key]) for result in comparison.results.values())
+
+
 def _headline(comparison: Comparison, name: str, key: str) -> Headline:
     gap, title = comparison.differences[name][key], words.label(key)
     if math.isnan(gap.mean):
         return Headline(title, "n/a", "", "It is not finite on some paths.", "")
     sides = comparison[name][key], comparison[comparison.baseline][key]
-    chance = all(side.probability for side in sides)
+    chance = _is_chance(comparison, key)
     own, base = (words.headline(side.estimate, chance) for side in sides)
     higher, lower = gap.better, gap.worse
     if key in comparison.lowest_wins:
@@ -105,7 +104,7 @@ def _means(comparison: Comparison) -> Rows:
     results = comparison.results.values()
     rows = [["", *comparison.results]]
     for key in comparison.wins:
-        cells = (words.with_margin(r[key].estimate, r[key].probability) for r in results)
+        cells = (words.with_margin(r[key].estimate, _is_chance(comparison, key)) for r in results)
         rows.append([words.label(key), *cells])
     for key in dict.fromkeys(key for result in results for key in result.derived):
         cells = (words.with_margin(r.derived[key]) if key in r.derived else "n/a" for r in results)
@@ -122,51 +121,9 @@ def _wins(comparison: Comparison) -> Rows:
     return rows
 
 
-def _through_time(comparison: Comparison) -> list[Chart]:
-    results = comparison.results
-    return [
-        _overlay(key, {name: r.tracked[key] for name, r in results.items()}, chance)
-        for key in results[comparison.baseline].tracked
-        if all(key in result.tracked for result in results.values())
-        if not all(through_time.is_constant(result.tracked[key]) for result in results.values())
-        for chance in [all(through_time.is_chance(result, key) for result in results.values())]
-    ]
-
-
-def _overlay(key: str, fans: dict[str, Fan], chance: bool) -> Chart:
-    levels = set.intersection(*(set(fan.quantiles) for fan in fans.values()))
-    band = words.bands(levels)[:1]
-
-    def draw(axes: Axes) -> None:
-        entries = []
-        for (name, fan), colour in zip(fans.items(), itertools.cycle(COLOURS)):
-            middle = fan.quantiles[0.5] if 0.5 in levels else fan.mean
-            entries.append((axes.plot(fan.times, middle, color=colour, linewidth=2)[0], name))
-            for level in itertools.chain(*band):
-                axes.plot(
-                    fan.times, fan.quantiles[level], color=colour, linewidth=1, linestyle="--"
-                )
-            if chance:
-                edges = through_time.interval(fan)
-                axes.fill_between(fan.times, *edges, color=colour, alpha=0.2, linewidth=0)
-        if chance:
-            axes.set_ylim(bottom=0)
-            as_percent(axes.yaxis)
-        through_time.years(axes, max(fan.times[-1] for fan in fans.values()))
-        legend(axes, entries)
-
-    if chance:
-        caption = "The share of paths at each date. Shading is the 95% interval."
-    else:
-        caption = f"Thick lines are {'medians' if 0.5 in levels else 'averages'}."
-    for low, high in band:
-        caption += f" At each date, {100 * (high - low):g}% of paths lie between the dashed ones."
-    return Chart(key, through_time.title(key, chance), caption, draw)
-
-
 def _ranges(comparison: Comparison, key: str) -> Chart:
     outputs = {name: result[key] for name, result in comparison.results.items()}
-    chance = all(output.probability for output in outputs.values())
+    chance = _is_chance(comparison, key)
     known = [set(output.quantiles) for output in outputs.values() if not output.nonfinite]
     bands = [] if chance or not known else words.bands(set.intersection(*known))
 

@@ -1,9 +1,10 @@
 """The report of one run."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mcsim.engine.result import Result
+from mcsim import Result
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
 from mcsim.report import distribution, through_time, words
@@ -26,17 +27,17 @@ def page(result: Result) -> Page:
     ranges = _ranges(result)
     unsure = any("?" in cell for row in ranges for cell in row[1:])
     sections = [
-        Section("Main figures", words.ERROR_BARS, headlines=headlines),
+        Section("Main figures", words.INTERVALS, headlines=headlines),
         through_time.section(result),
         Section("What may happen", charts=_distributions(result)),
         Section(
             "The range in figures",
-            "A quantile is the value that this share of paths do not exceed. ± gives the 95% "
-            f"interval{', and ? says that too few paths lie that far out to tell' * unsure}.",
+            "A quantile is the value that this share of paths do not exceed. ± is one "
+            f"standard error{', and ? says that too few paths lie that far out to tell' * unsure}.",
             table=ranges,
         ),
         worst(result),
-        checks(result),
+        checks({"": result}),
         Section(
             "Other values from formulas",
             "These are not simulated, and need not match the figures above: a formula may, for "
@@ -67,9 +68,10 @@ def _headline(name: str, output: Output) -> Headline:
     title = words.label(name)
     if output.nonfinite:
         return Headline(title, "n/a", "", f"It is not finite on {output.nonfinite:,} paths.", "")
-    value = words.headline(output.estimate, output.probability)
-    error = f"95% interval: {words.written(output.estimate, output.probability)[1]}"
-    if output.probability:
+    chance = words.is_chance(name, output)
+    value = words.headline(output.estimate, chance)
+    error = f"95% interval: {words.written(output.estimate, chance)[1]}"
+    if chance:
         return Headline(title, value, "chance", words.odds(output.mean), error)
     if output.std <= output.rounding:
         return Headline(title, value, "on every path", "", "")
@@ -104,7 +106,11 @@ def _derived(name: str, value: Estimate) -> Headline:
 
 def _amounts(result: Result) -> dict[str, Output]:
     """The outputs that vary by more than rounding."""
-    return {k: v for k, v in result.outputs.items() if not v.probability and v.std > v.rounding}
+    return {
+        name: output
+        for name, output in result.outputs.items()
+        if not words.is_chance(name, output) and output.std > output.rounding
+    }
 
 
 def _distributions(result: Result) -> list[Chart]:
@@ -143,14 +149,11 @@ def worst(result: Result, whose: str = "") -> Section:
     return Section(f"The worst windows of history{whose}", text, table=[["Start", *names], *rows])
 
 
-def checks(result: Result) -> Section:
+def checks(results: Mapping[str, Result]) -> Section:
+    """Of results by the words that go before their rows."""
     rows = [["", "Exact", "Simulated", "95% interval", "Verdict"]]
-    for name, exact in result.known_means.items():
-        output = result[name]
-        estimate, chance = output.estimate, output.probability
-        shown = words.written(Estimate(exact, output.stderr, output.ci), chance)[0]
-        verdict = _verdict(exact, estimate)
-        rows.append([words.label(name), shown, *words.written(estimate, chance), verdict])
+    for whose, result in results.items():
+        rows += [[whose + label, *cells] for label, *cells in _checked(result)]
     text = (
         "These averages can also be worked out without simulation. By chance, about one in twenty "
         "will lie a little outside its interval."
@@ -162,9 +165,18 @@ def doubts(result: Result) -> list[str]:
     return [
         f"{label}: the simulated {simulated} is too far from the exact {exact} to be chance. "
         "Find out why before relying on it."
-        for label, exact, simulated, _, verdict in checks(result).table[1:]
+        for label, exact, simulated, _, verdict in _checked(result)
         if verdict == _DISAGREES
     ]
+
+
+def _checked(result: Result) -> Iterator[list[str]]:
+    for name, exact in result.known_means.items():
+        output = result[name]
+        estimate, chance = output.estimate, words.is_chance(name, output)
+        shown = words.written(Estimate(exact, output.stderr, output.ci), chance)[0]
+        verdict = _verdict(exact, estimate)
+        yield [words.label(name), shown, *words.written(estimate, chance), verdict]
 
 
 def _verdict(exact: float, estimate: Estimate) -> str:

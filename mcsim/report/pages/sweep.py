@@ -10,12 +10,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from mcsim import Sweep
 from mcsim.estimators.estimate import Estimate
 from mcsim.report import words
 from mcsim.report.canvas import BLUE, COLOURS, INK, Chart, as_percent, legend, literal
-from mcsim.report.page import Headline, Page, Section, toml_value
+from mcsim.report.page import Headline, Page, Section
+from mcsim.report.toml import toml_value
 from mcsim.studies.compare import ADVERSE
-from mcsim.studies.sweep_result import Sweep
 from mcsim.studies.variables import label
 from mcsim.tables import Rows
 
@@ -76,7 +77,7 @@ def _place(point: dict[str, Any]) -> str:
 
 
 def _is_chance(sweep: Sweep, name: str) -> bool:
-    return any(name in result and result[name].probability for result in sweep.results)
+    return any(name in r and words.is_chance(name, r[name]) for r in sweep.results)
 
 
 def _headline(sweep: Sweep, name: str) -> Headline:

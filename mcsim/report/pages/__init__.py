@@ -1,0 +1,44 @@
+"""From any result to its page or its figure."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from mcsim import Comparison, Result, Sweep
+from mcsim.errors import InputError, suggest
+from mcsim.files import write_atomically
+from mcsim.io.export import check_destination
+from mcsim.report import canvas
+from mcsim.report.page import Page
+from mcsim.report.pages import comparison, run, sweep
+from mcsim.reportable import Reportable
+
+
+def page_of(result: Reportable, risk: str | None = None, reward: str | None = None) -> Page:
+    if isinstance(result, Sweep):
+        return sweep.page(result, risk, reward)
+    if risk or reward:
+        field = "risk" if risk else "reward"
+        raise InputError(field, "only a sweep has a frontier to choose this for. Leave it out.")
+    if isinstance(result, Comparison):
+        return comparison.page(result)
+    assert isinstance(result, Result)
+    return run.page(result)
+
+
+def write(page: Page, path: Path) -> None:
+    check_destination(path, (".html", ".htm"))
+    write_atomically(path, page.html().encode(errors="replace"))
+
+
+def plot(page: Page, names: Sequence[str]) -> Figure:
+    charts = page.charts
+    drawn = dict.fromkeys(chart.name for chart in charts)
+    if not charts:
+        problem = "there is nothing to draw. Run with tracked_paths above 0, or with more outputs."
+        raise InputError("plot", problem)
+    for name in names:
+        if not isinstance(name, str) or name not in drawn:
+            raise InputError("plot", f"there is no chart of {name!r}. {suggest(name, drawn)}")
+    return canvas.figure([c for name in names for c in charts if c.name == name] or charts)
