@@ -46,16 +46,19 @@ def data(
     json: Json = False,
 ) -> None:
     """Show what is read from a file of returns or prices, or from a life table."""
-    from mcsim.data import life_file
-    from mcsim.data.describe import LifeSummary, ReturnsSummary
-    from mcsim.data.returns import KINDS, ReturnsFile
+    from mcsim.data.life import reader
+    from mcsim.data.life.summary import LifeSummary
+    from mcsim.data.returns.file import KINDS, ReturnsFile
+    from mcsim.data.returns.summary import ReturnsSummary
     from mcsim.data.source import Source
 
     with keys_as_options():
-        if life_file.is_life_table(Source.open(file), sheet):
+        if reader.is_life_table(Source.open(file), sheet):
             dated = values if values in KINDS else None
-            _refuse("a life table", values=dated, units=units, start=start, end=end)
-            deaths = life_file.read(
+            _refuse(
+                "a life table", values=dated, units=units, start=start, end=end, day_first=day_first
+            )
+            deaths = reader.read(
                 file, year=year, sex=sex, column=column, values=values, sheet=sheet, decimal=decimal
             )
             show(LifeSummary(deaths, interest, age), json)

@@ -38,14 +38,16 @@ def fit(
     json: Json = False,
 ) -> None:
     """Fit Black-Scholes to a file, and print a [market] table with standard errors."""
-    from mcsim.data.fit import Fit
-    from mcsim.data.returns import ReturnsFile
+    from mcsim.data.returns.file import ReturnsFile
+    from mcsim.data.returns.fit import Fit
+    from mcsim.data.returns.periods import join
 
     with keys_as_options():
         table = ReturnsFile(
             file, sheet=sheet, day_first=day_first, decimal=decimal, start=start, end=end
         )
-        record = table.record(
+        record = join(
+            table,
             assets or (),
             cash=_column_or_rate(cash, "cash"),
             inflation=_column_or_rate(inflation, "inflation"),

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 
-from mcsim.data import life_file
+from mcsim.data.life import reader
 from mcsim.mortality import Mortality
 
 
@@ -35,7 +35,7 @@ class LifeTable(Mortality):
     _deaths: Any = eqx.field(init=False, default=None, static=True, repr=False)
 
     def check(self) -> None:
-        deaths = life_file.read(
+        deaths = reader.read(
             self.file,
             year=self.year,
             sex=self.sex,

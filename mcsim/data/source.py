@@ -4,6 +4,7 @@ import csv
 import datetime
 import functools
 import io
+import os
 import re
 import unicodedata
 import zipfile
@@ -59,8 +60,8 @@ class Source(NamedTuple):
     def open(cls, path: Path) -> "Source":
         # A scenario copied from a bundled example still finds that example's data.
         bundled = Path(examples.__file__).with_name(path.name or "-")
-        if bundled.suffix == ".csv" and not path.is_symlink() and not path.exists():
-            path = bundled if bundled.exists() else path
+        if bundled.suffix == ".csv" and not os.path.lexists(path) and os.path.exists(bundled):
+            path = bundled
         try:
             return cls(path.name, read_bytes(path, MAX_BYTES))
         except InputError as error:

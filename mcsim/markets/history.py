@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from mcsim.data.compound import spanning, to_steps
 from mcsim.data.frame import some
-from mcsim.data.record import Record
-from mcsim.data.returns import ReturnsFile
+from mcsim.data.returns.compound import spanning, to_steps
+from mcsim.data.returns.file import ReturnsFile
+from mcsim.data.returns.periods import join
+from mcsim.data.returns.record import Record
 from mcsim.errors import InputError
 from mcsim.fields import Positive, Rate
 from mcsim.kernels.table import Table
@@ -203,7 +204,8 @@ class History(Market):
             start=self.start,
             end=self.end,
         )
-        return file.record(
+        return join(
+            file,
             self.assets,
             cash=self.cash,
             inflation=self.inflation,

@@ -35,6 +35,8 @@ def test_a_life_table_is_shown_once_its_year_is_chosen(tmp_path):
     assert ages["99"] == pytest.approx(expected)
     with pytest.raises(mc.InputError, match="--units: this does not apply"):
         command("data", path, "--units=percent")
+    with pytest.raises(mc.InputError, match="--month-first: this does not apply"):
+        command("data", path, "--day-first")
 
 
 @pytest.mark.parametrize("assets", [["A"], ["A", "B"], ["A", "A", "Flat"]])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mcsim.data.dates import FREQUENCIES
-from mcsim.data.fit import Fit
-from mcsim.data.record import Record
+from mcsim.data.returns.dates import FREQUENCIES
+from mcsim.data.returns.fit import Fit
+from mcsim.data.returns.record import Record
 
 DRIFT, VOLATILITY, CORRELATION, RATE = np.array([0.08, 0.04]), np.array([0.2, 0.1]), 0.5, 0.03
 

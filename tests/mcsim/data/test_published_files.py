@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from data_files import published
 
-from mcsim.data import life_file
-from mcsim.data.describe import ReturnsSummary
-from mcsim.data.returns import ReturnsFile
+from mcsim.data.life import reader
+from mcsim.data.returns.file import ReturnsFile
+from mcsim.data.returns.periods import join
+from mcsim.data.returns.summary import ReturnsSummary
 from mcsim.errors import InputError
 
 
@@ -33,13 +34,13 @@ def test_returns(name, column, figures):
 
 
 def test_no_return_is_lost_in_yahoos_gaps():
-    record = ReturnsFile(published("SXRM.csv")).record()
+    record = join(ReturnsFile(published("SXRM.csv")))
     assert record.gross[:, 0].prod() == pytest.approx(162.679993 / 104.635002)
 
 
 def test_shillers_zeros_are_missing():
     file = ReturnsFile(published("shiller-monthly.csv"))
-    record = file.record(["SP500"], dividends="Dividend", inflation="Consumer Price Index")
+    record = join(file, ["SP500"], dividends="Dividend", inflation="Consumer Price Index")
     assert np.all(record.gross[:, -1] > 0.9)
     assert record.end == "2023-06-01"
     assert "Left out 36 rows" in record.notes[0]
@@ -47,21 +48,21 @@ def test_shillers_zeros_are_missing():
 
 def test_xtbml():
     for name, q in ("t887.xml", 0.009940), ("t2585.xml", 0.008106):
-        deaths = life_file.read(published(name))
+        deaths = reader.read(published(name))
         assert deaths.q[65 - deaths.first_age] == q
     with pytest.raises(InputError, match="improvement scale"):
-        life_file.read(published("t2583.xml"))
+        reader.read(published("t2583.xml"))
 
 
 def test_human_mortality_database():
     path = published("GBR_fltper_1x1.txt")
     with pytest.raises(InputError, match="which year"):
-        life_file.read(path)
-    assert life_file.read(path, year=1922).q[0] == 0.06684
+        reader.read(path)
+    assert reader.read(path, year=1922).q[0] == 0.06684
 
 
 def test_social_security():
-    deaths = life_file.read(published("PerLifeTables_M_Alt2_TR2020.csv"), year=2020)
+    deaths = reader.read(published("PerLifeTables_M_Alt2_TR2020.csv"), year=2020)
     assert deaths.q[65] == 0.015635
     assert round(deaths.life_expectancy(65), 2) == 18.12
     assert round(deaths.annuity_due(65, 0.023), 4) == 14.7831

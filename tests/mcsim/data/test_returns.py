@@ -8,9 +8,11 @@ from data_files import table, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mcsim.data import dated, numbers, source
-from mcsim.data.compound import to_steps
-from mcsim.data.returns import ReturnsFile
+from mcsim.data import numbers, source
+from mcsim.data.returns import dated
+from mcsim.data.returns.compound import to_steps
+from mcsim.data.returns.file import ReturnsFile
+from mcsim.data.returns.periods import join
 from mcsim.errors import InputError
 
 CLEAN = "Year,Stocks,Bills\n2001,12.5,3.25\n2002,-8.25,2.5\n2003,20,1.75\n2004,-1.5,2\n"
@@ -21,7 +23,7 @@ PRICES = np.round(100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.02
 
 
 def read(folder, text, assets=(), *, options=None, **keys):
-    return ReturnsFile(write(folder, text), **options or {}).record(assets, **keys)
+    return join(ReturnsFile(write(folder, text), **options or {}), assets, **keys)
 
 
 def refusal(field, words, *arguments, **keys):
@@ -67,7 +69,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(tmp_path, encoding):
     path = write(tmp_path, CLEAN.replace("Stocks", "Actions françaises"), encoding=encoding)
-    assert ReturnsFile(path).record(["actions françaises"]).gross[0, 0] == 1.125
+    assert join(ReturnsFile(path), ["actions françaises"]).gross[0, 0] == 1.125
 
 
 @pytest.mark.parametrize(
@@ -158,6 +160,13 @@ def test_start_and_end(tmp_path):
     np.testing.assert_allclose(record.gross[:, 0], [0.9175, 1.2])
     refusal("start", "2001 to 2004", tmp_path, CLEAN, options={"start": "2010"})
     refusal("end", "not a date", tmp_path, CLEAN, options={"end": "2003-02-30"})
+
+
+def test_a_quarter_is_kept_whole_and_a_century_is_not_guessed(tmp_path):
+    text = table("Month,Fund (%)", MONTHS, PRICES - 95)
+    record = read(tmp_path, text, options={"start": "2002Q2", "end": "2002Q3"})
+    assert record.span == "6 monthly returns from 2002-04 to 2002-09"
+    refusal("start", "not a date", tmp_path, text, options={"start": "Jun 02"})
 
 
 def test_french_shape(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 from defusedxml import DefusedXmlException, ElementTree
 
 from mcsim.data.frame import choose
-from mcsim.data.life import Deaths, checked
+from mcsim.data.life.deaths import Deaths, checked
 from mcsim.data.source import Source
 from mcsim.errors import InputError
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcsim.data import dated, numbers
-from mcsim.data.dated import Dated
+from mcsim.data import numbers
+from mcsim.data.returns import dated
+from mcsim.data.returns.dated import Dated
 from mcsim.data.source import Source
 from mcsim.errors import InputError
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcsim.data.dates import DAILY, FREQUENCIES
-from mcsim.data.record import Record
+from mcsim.data.returns.dates import DAILY, FREQUENCIES
+from mcsim.data.returns.record import Record
 from mcsim.errors import InputError
 
 _WEEKLY, _MONTHLY = FREQUENCIES[:2]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsim.data import xtbml
 from mcsim.data.frame import Frame, choose, count, plain, some
-from mcsim.data.life import Deaths, checked
+from mcsim.data.life import xtbml
+from mcsim.data.life.deaths import Deaths, checked
 from mcsim.data.source import SAMPLE, Row, Sheet, Source
 from mcsim.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.data.record import Record
+from mcsim.data.returns.record import Record
 from mcsim.errors import InputError
 from mcsim.tables import Printable, Rows
 

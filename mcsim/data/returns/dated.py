@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.data import dates, numbers
-from mcsim.data.dates import Frequency, Stamp
+from mcsim.data import numbers
 from mcsim.data.frame import Frame, count, plain, some
+from mcsim.data.returns import dates
+from mcsim.data.returns.dates import Frequency, Stamp
 from mcsim.data.source import SAMPLE, Row, Sheet
 from mcsim.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Life tables: from a file to probabilities of death by age."""

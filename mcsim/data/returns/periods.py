@@ -1,0 +1,141 @@
+"""From columns of returns, prices and yields to gross returns over the same periods."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.data.frame import count, some
+from mcsim.data.returns.dates import DAILY, DAYS_PER_YEAR, Frequency
+from mcsim.data.returns.file import ReturnsFile
+from mcsim.data.returns.record import Record
+from mcsim.data.returns.series import Series
+from mcsim.errors import InputError
+
+
+class _Periods(NamedTuple):
+    """Each period compounds the file's rows from `first` to `last`."""
+
+    gross: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+    gaps: list[str]
+    notes: list[str]
+
+
+def join(
+    file: ReturnsFile,
+    assets: Sequence[str] = (),
+    *,
+    cash: str | float = 0.0,
+    inflation: str | float = 0.0,
+    dividends: str | None = None,
+    excess: bool = False,
+    values: str | None = None,
+    cash_values: str | None = None,
+    inflation_values: str | None = None,
+    units: str | None = None,
+) -> Record:
+    """The periods for which every column is known. The arguments are those of `History`."""
+    held = file.assets(assets, values, units)
+    rates = (
+        file.rate(cash, "cash", cash_values, values, units),
+        file.rate(inflation, "inflation", inflation_values, values, units),
+    )
+    used = [*held, *filter(None, rates)]
+    growth = np.column_stack([_growth(file, column) for column in used])
+    if dividends is not None:
+        paid = file.dividends(dividends, held[0])
+        growth[1:, 0] += paid[1:] * _lengths(file) / held[0].values[:-1]
+    gross, first, last, gaps, left_out = _whole_periods(file, growth, used)
+
+    frequency = _counted(file.days[last]) if file.frequency is DAILY else file.frequency
+    n, dt = len(held), 1 / frequency.per_year
+    if not isinstance(cash, str):
+        gross = np.insert(gross, n, np.exp(cash * dt), axis=1)
+    if not isinstance(inflation, str):
+        gross = np.insert(gross, n + 1, (1 + inflation) ** dt, axis=1)
+    if excess:
+        gross[:, :n] = np.maximum(gross[:, :n] + gross[:, n, None] - 1, 0)
+
+    notes = [*file.notes, *left_out, *file.doubts(used)]
+    notes += _first_leap(held, gross[:, :n], file.dates[last], frequency)
+    if gaps:
+        notes.append(f"Periods are missing before {some(gaps)}.")
+    return Record(
+        assets=[asset.name for asset in held],
+        gross=gross,
+        days=file.days[last],
+        starts=file.dates[first - (held[0].kind == "prices")],
+        end=str(file.dates[last[-1]]),
+        frequency=frequency,
+        gaps=gaps,
+        notes=notes,
+        hints=list(file.hints(held, excess, dividends)),
+    )
+
+
+def _growth(file: ReturnsFile, column: Series) -> np.ndarray:
+    """The gross return from the row before to each row. A missing level stands still."""
+    if column.kind == "returns":
+        return 1 + column.values
+    known = np.where(np.isnan(column.values), 0, np.arange(len(file.days)))
+    level = column.values[np.maximum.accumulate(known)]
+    if column.kind == "prices":
+        return np.append(np.nan, level[1:] / level[:-1])
+    return np.append(np.nan, (1 + level[:-1]) ** _lengths(file))
+
+
+def _lengths(file: ReturnsFile) -> np.ndarray | float:
+    """The years from each row to the next."""
+    if file.frequency is DAILY:
+        return np.diff(file.days).astype(float) / DAYS_PER_YEAR
+    return 1 / file.frequency.per_year
+
+
+def _whole_periods(file: ReturnsFile, growth: np.ndarray, used: list[Series]) -> _Periods:
+    days, longest = file.days, file.frequency.longest
+    levels = [column.values for column in used if column.kind != "returns"]
+    # A return runs from one row that has every level to the next, so that none is lost.
+    last = np.flatnonzero(~np.isnan([np.zeros(len(growth)), *levels]).any(axis=0))
+    first = np.append(0, last[:-1] + 1)[: len(last)]
+    gross = np.multiply.reduceat(growth[: last[-1] + 1], first) if len(last) else growth[:0]
+    whole = ~np.isnan(gross).any(axis=1)
+    if levels:
+        whole &= (days[last] - days[first - 1]).astype(int) <= longest
+    gross, first, last = gross[whole], first[whole], last[whole]
+    if len(last) < 2:
+        names = some([repr(column.name) for column in used])
+        problem = f"{file.name} has under two periods with a return for {names}. Add rows."
+        raise InputError("file", problem)
+
+    unused = np.ones(len(days), bool)
+    unused[last] = False
+    if levels:
+        unused[first - 1] = False  # an opening level is used, though it ends no period
+        broken = first[1:] != last[:-1] + 1
+    else:
+        broken = np.diff(days[last]).astype(int) > longest
+    bridged = " Returns run across the missing prices." * bool(np.any(last > first))
+    note = (
+        f"Left out {count(unused.sum(), 'row')} in which a value is missing, or is a level of 0: "
+        f"{some(file.dates[unused])}.{bridged}"
+    )
+    gaps = file.dates[last[1:][broken]].tolist()
+    return _Periods(gross, first, last, gaps, [note] if unused.any() else [])
+
+
+def _counted(days: np.ndarray) -> Frequency:
+    """The daily frequency, with as many rows a year as these days have outside their gaps."""
+    spans = np.diff(days).astype(float)
+    usual = spans[spans <= max(DAILY.longest, spans.min())].mean()
+    return DAILY._replace(per_year=DAYS_PER_YEAR / usual)
+
+
+def _first_leap(
+    held: list[Series], gross: np.ndarray, dates: np.ndarray, frequency: Frequency
+) -> Iterator[str]:
+    limit = 1.9 if frequency.per_year >= 12 else 5
+    for i, j in np.argwhere((gross > limit) | (gross < 1 / limit))[:1]:
+        move = f"{held[j].name!r} returns {gross[i, j] - 1:.0%} at {dates[i]}."
+        yield f"{move} Check that this is no share split, change of units or slip."
