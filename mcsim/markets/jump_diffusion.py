@@ -17,17 +17,9 @@ from mcsim.errors import InputError
 from mcsim.fields import Range, Rate, Vector
 from mcsim.kernels.vectors import dot, each
 from mcsim.market import Market, Returns
-from mcsim.markets.black_scholes import (
-    BlackScholes,
-    Correlations,
-    Diffusion,
-    Drifts,
-    Lognormal,
-    Volatilities,
-    check_assets,
-    per_asset,
-    steady_rates,
-)
+from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets, per_asset
+from mcsim.markets.black_scholes import BlackScholes
+from mcsim.markets.lognormal import Diffusion, Lognormal, steady_rates
 from mcsim.move import Clock
 from mcsim.setup import Draws, Setup
 

@@ -18,15 +18,9 @@ from mcsim.errors import InputError
 from mcsim.fields import Matrix, Positive, Range, Rate
 from mcsim.kernels.vectors import each, matvec
 from mcsim.market import Market, Returns
-from mcsim.markets.black_scholes import (
-    BlackScholes,
-    Correlations,
-    Diffusion,
-    Drifts,
-    Volatilities,
-    check_assets,
-    steady_rates,
-)
+from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets
+from mcsim.markets.black_scholes import BlackScholes, diffusion
+from mcsim.markets.lognormal import Diffusion, steady_rates
 from mcsim.move import Clock
 from mcsim.setup import Draws, Setup
 from mcsim.spec import Spec
@@ -70,14 +64,14 @@ class Switching(Returns):
     """The regime and the normals of each."""
 
     def growth(self, weights: Any) -> Array:
-        return jnp.exp(self._along(lambda diffusion, z: diffusion.log_growth(weights, z)))
+        return jnp.exp(self._along(lambda d, z: d.log_growth(weights, z)))
 
     def expected_growth(self, weights: Any) -> Array:
-        means = (jnp.exp(diffusion.drift(weights)) for diffusion in self.plan.diffusions)
+        means = (jnp.exp(d.drift(weights)) for d in self.plan.diffusions)
         return _expected(self.plan, self.legs[0][0], *means)
 
     def variance(self, weights: Any) -> Array:
-        return self._along(lambda diffusion, _: diffusion.variance(weights))
+        return self._along(lambda d, _: d.variance(weights))
 
     def _along(self, value: Callable[[Diffusion, Any], Array]) -> Array:
         every = self.plan.diffusions
@@ -139,7 +133,7 @@ class RegimeSwitching(Market):
         )
         transitions = self._transitions()
         return Plan(
-            diffusions=[Diffusion.of(market, setup.dt / legs, setup.measure) for market in markets],
+            diffusions=[diffusion(market, setup.dt / legs, setup.measure) for market in markets],
             transitions=transitions,
             thresholds=transitions.cumsum(axis=1),
             start=self._first_regime().cumsum(),

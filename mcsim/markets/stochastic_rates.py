@@ -17,16 +17,8 @@ from mcsim.kernels.table import Table
 from mcsim.kernels.vectors import dot, each
 from mcsim.market import Market, Returns
 from mcsim.markets import correlation as correlations
-from mcsim.markets.black_scholes import (
-    Correlations,
-    Diffusion,
-    Drifts,
-    Lognormal,
-    Volatilities,
-    check_assets,
-    per_asset,
-    steady_prices,
-)
+from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets, per_asset
+from mcsim.markets.lognormal import Diffusion, Lognormal, steady_prices
 from mcsim.markets.reverting import Inflation, ShortRate, duration
 from mcsim.move import Clock
 from mcsim.setup import Draws, Setup
