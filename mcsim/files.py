@@ -4,6 +4,9 @@ import codecs
 import os
 import re
 import secrets
+import shutil
+import stat
+from contextlib import suppress
 from pathlib import Path
 
 from mcsim.errors import InputError
@@ -66,7 +69,13 @@ def _guess(data: bytes) -> str | None:
 
 def check_writable(path: Path) -> None:
     """Refuse a destination before any work is spent on what would go there."""
-    if path.is_dir():
+    try:
+        is_folder = stat.S_ISDIR(path.stat().st_mode)
+    except (FileNotFoundError, NotADirectoryError):
+        is_folder = False
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    if is_folder:
         raise InputError(str(path), "this is a folder. Give the name of a file.")
     if not path.parent.is_dir():
         raise InputError(str(path), f"the folder {path.parent} does not exist. Create it first.")
@@ -77,14 +86,21 @@ def check_writable(path: Path) -> None:
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step, so that a failure leaves the old file as it was."""
     target = path.resolve()
-    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("xb") as file:
+            with suppress(OSError):  # a private file stays private, if there is one to replace
+                shutil.copymode(target, temporary)
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
     except OSError as error:
-        raise InputError(str(path), f"cannot be written: {error.strerror}.") from None
+        raise _unwritable(path, error) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(str(path), f"cannot be written: {error.strerror}.")
