@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.analytic import series
 from mcsim.analytic.excursions import Excursions
-from mcsim.analytic.walks import MAX_PERIODS, Walk, whole
+from mcsim.analytic.walks import MAX_PERIODS, Walk, entering, finite, whole
 from mcsim.errors import InputError
 from mcsim.estimators.estimate import Estimate
 from mcsim.fields import Range
@@ -73,6 +73,7 @@ class Bonuses(Spec):
         stationary = self.replace({"start": "stationary"})
         return float(stationary.first_size(1)[1] * stationary.first_time(1)[1])
 
+    @np.errstate(over="ignore", invalid="ignore")
     def payout_moment(self, periods: int, power: int = 1) -> np.ndarray:
         """A moment of the discounted payout at each date, for 1 paid in at the threshold."""
         if self.start != "threshold":
@@ -81,7 +82,8 @@ class Bonuses(Spec):
                 "no series gives the stationary payout. Use sample_payout_moment, or for a normal "
                 "walk the closed forms of the bonus-fund strategy.",
             )
-        return payout_moments(self.walk, self.threshold, periods, whole("power", power, 1, 8))
+        power = whole("power", power, 1, 8)
+        return finite("power", payout_moments(self.walk, self.threshold, periods, power))
 
     def sample_payout_moment(
         self, periods: int, power: int = 1, *, excursions: int = 100_000, seed: int = 0
@@ -92,9 +94,9 @@ class Bonuses(Spec):
         """
         if self.start != "stationary":
             raise InputError("start", "from the threshold, payout_moment is exact. Use that.")
-        periods, power = whole("periods", periods), whole("power", power, 1, 8)
-        later = payout_moments(self.walk, self.threshold, periods, power)
-        samples = Excursions(self.walk, whole("excursions", excursions, 2, 10**9), seed)
+        periods = whole("periods", periods)
+        later = self.replace({"start": "threshold"}).payout_moment(periods, power)
+        samples = Excursions(self.walk, excursions, seed)
         first, last = (
             1 + (self.threshold - 1) * np.exp(-y)
             for y in (samples.position, samples.ahead(periods))
@@ -117,7 +119,7 @@ class Bonuses(Spec):
 
     def _at(self, periods: int, exponent: int) -> np.ndarray:
         """E(exp(-j Y_n) before the bonus is paid; the first bonus is at n)."""
-        return self.walk.entering(self._before(periods, exponent), exponent)
+        return entering(self.walk, self._before(periods, exponent), exponent)
 
 
 def payout_moments(
@@ -128,7 +130,7 @@ def payout_moments(
     `last` is the law of one more step, after the final bonus date.
     """
     before = [walk.before_entrance(periods, j) for j in range(power + 1)]
-    at = expand(threshold, power, lambda j: walk.entering(before[j], j))
+    at = expand(threshold, power, lambda j: entering(walk, before[j], j))
     rest = expand(threshold, power, lambda j: before[j] * (last.transform(j) if last else 1))
     return np.convolve(series.renewal(at[1:]), rest)[: len(rest)]
 

@@ -15,7 +15,7 @@ MAX_SAMPLES = 30_000_000
 class Excursions:
     """The regenerative sampler of Jarner and Kronborg, "Entrance times of random walks", 5.2.
 
-    Each of `count` walks runs from 0 to its entrance time, however long that takes. Every date
+    Each of the `excursions` runs from 0 to its entrance time, however long that takes. Every date
     before then is one sample of Y' = max(Y + step, 0) in stationarity, together with its future.
 
     Attributes:
@@ -24,12 +24,12 @@ class Excursions:
         entrance: For each sample, the walk's value, at or below 0, at that entrance.
     """
 
-    def __init__(self, walk: Walk, count: int, seed: int = 0) -> None:
-        count = whole("count", count, 2, MAX_SAMPLES)
+    def __init__(self, walk: Walk, excursions: int, seed: int = 0) -> None:
+        count = whole("excursions", excursions, 2, MAX_SAMPLES)
         mean_length = walk.total_before_entrance()
         if count * mean_length > MAX_SAMPLES:
             raise InputError(
-                "count",
+                "excursions",
                 f"an excursion lasts {mean_length:,.0f} periods on average, so these would not fit "
                 f"in memory. Take at most {int(MAX_SAMPLES / mean_length):,}.",
             )

@@ -29,6 +29,14 @@ def whole(name: str, value: Any, low: int = 0, high: int = MAX_PERIODS) -> int:
         return convert(Annotated[int, Range(low, high)], value)
 
 
+def finite(name: str, values: np.ndarray) -> np.ndarray:
+    """Values by date, refused if the argument `name` makes one of them overflow."""
+    if not (fits := np.isfinite(values)).all():
+        problem = f"the result overflows at date {fits.argmin():,}."
+        raise InputError(name, f"{problem} Move the {name} towards 0, or ask for fewer periods.")
+    return values
+
+
 class Walk(Spec):
     """A sum S_n of independent steps with one law. tau is the first n >= 1 with S_n <= 0.
 
@@ -53,25 +61,27 @@ class Walk(Spec):
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
         """Independent steps."""
 
+    @np.errstate(over="ignore", invalid="ignore")
     def before_entrance(self, periods: int, exponent: complex = 0) -> np.ndarray:
         """E(exp(-j S_n); tau > n); by default P(tau > n)."""
         steps = np.arange(1, whole("periods", periods) + 1)
-        return series.exponential(self.above(steps, exponent))
+        return finite("exponent", series.exponential(self.above(steps, exponent)))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def at_entrance(self, periods: int, exponent: complex = 0) -> np.ndarray:
         """E(exp(-j S_n); tau = n); by default P(tau = n)."""
-        return self.entering(self.before_entrance(periods, exponent), exponent)
-
-    def entering(self, before: np.ndarray, exponent: complex) -> np.ndarray:
-        """What each step takes away from `before`, a transform of the walk before entrance."""
-        # The direct series in E(exp(-j S_k); S_k <= 0) cancels terms that grow exponentially.
-        return np.append(0, self.transform(exponent) * before[:-1] - before[1:])
+        return finite("exponent", entering(self, self.before_entrance(periods, exponent), exponent))
 
     def total_before_entrance(self, exponent: complex = 0) -> Any:
         """The sum of `before_entrance` over all n, for a walk that drifts down."""
         if not self.drift < 0:
             raise InputError("walk", f"its steps have mean {self.drift:g}. It must be negative.")
-        return np.exp(self._sum(lambda k: self.above(k, exponent) / k)).item()
+        if exponent.real < 0 and not self.transform(exponent.real).real < 1:
+            problem = f"the sum is infinite, as E exp({-exponent.real:g} S) is not below 1."
+            raise InputError("exponent", f"{problem} Move it towards 0.")
+        # A shortcut for the far terms relies on their falling as fast as P(S_k > 0) does.
+        add_up = self._sum if exponent.real >= 0 else _sum_in_stretches
+        return np.exp(add_up(lambda k: self.above(k, exponent) / k)).item()
 
     def factorial_moment(self, order: int) -> float:
         """E tau (tau - 1) ... (tau - order + 1); infinite unless the walk drifts down."""
@@ -100,18 +110,8 @@ class Walk(Spec):
         return math.sqrt(max(self.factorial_moment(2) + mean - mean**2, 0))
 
     def _sum(self, term: Callable[[np.ndarray], np.ndarray]) -> Any:
-        """The sum of a term over all k >= 1, in ever longer stretches until one adds nothing."""
-        total, first = term(np.arange(1, 32)).sum(), 32
-        while first < _MAX_TERMS:
-            terms = term(np.arange(first, 2 * first))
-            total, first = total + terms.sum(), 2 * first
-            if np.abs(terms).sum() <= 1e-12 * abs(total):
-                return total
-        raise InputError(
-            "walk",
-            f"its series has not converged after {_MAX_TERMS:,} terms, so this moment may be "
-            "infinite. It needs a stronger downward drift, or a lighter upper tail.",
-        )
+        """The sum of a term over all k >= 1."""
+        return _sum_in_stretches(term)
 
 
 class NormalWalk(Walk):
@@ -203,6 +203,27 @@ class MarginalWalk(Walk):
 
     def draw(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return self.marginal(1).rvs(size=count, random_state=generator)
+
+
+def entering(walk: Walk, before: np.ndarray, exponent: complex) -> np.ndarray:
+    """What each step takes away from `before`, a transform of the walk before entrance."""
+    # The direct series in E(exp(-j S_k); S_k <= 0) cancels terms that grow exponentially.
+    return np.append(0, walk.transform(exponent) * before[:-1] - before[1:])
+
+
+def _sum_in_stretches(term: Callable[[np.ndarray], np.ndarray]) -> Any:
+    """The sum over all k >= 1, in ever longer stretches until one adds nothing."""
+    total, first = term(np.arange(1, 32)).sum(), 32
+    while first < _MAX_TERMS:
+        terms = term(np.arange(first, 2 * first))
+        total, first = total + terms.sum(), 2 * first
+        if np.abs(terms).sum() <= 1e-12 * abs(total):
+            return total
+    raise InputError(
+        "walk",
+        f"its series has not converged after {_MAX_TERMS:,} terms, so this moment may be "
+        "infinite. It needs a stronger downward drift, or a lighter upper tail.",
+    )
 
 
 def _lattice_above(law: Any, exponent: complex) -> Any:

@@ -77,6 +77,11 @@ def test_conditional_means_keep_their_digits_far_out():
         (lambda: Bonuses(WALK, 1.5, "stationary").payout_moment(40), "start"),
         (lambda: Bonuses(WALK, 1.5).sample_payout_moment(40), "start"),
         (lambda: Bonuses(NormalWalk(-1, 0), 1.5).funding_ratio(3), "periods"),
+        (lambda: Bonuses(WALK, 1.5).payout_moment(8000, 8), "power"),
+        (
+            lambda: Bonuses(WALK, 1.5, "stationary").sample_payout_moment(4, excursions=1),
+            "excursions",
+        ),
     ],
 )
 def test_bad_input_is_refused(call, field):

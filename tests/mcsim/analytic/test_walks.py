@@ -97,6 +97,14 @@ def test_the_law_is_a_probability(mean, std):
     assert law.sum() + walk.before_entrance(200)[-1] == pytest.approx(1)
 
 
+def test_a_total_that_barely_converges_obeys_walds_identity():
+    # Summing what each step takes away: E exp(-j S_tau) = 1 - (1 - E exp(-j S_1)) total.
+    exponent = -1.369
+    entered = BASE.at_entrance(8000, exponent).sum()
+    total = (1 - entered) / (1 - BASE.transform(exponent))
+    assert BASE.total_before_entrance(exponent) == pytest.approx(total, rel=1e-8)
+
+
 def test_a_certain_descent_enters_at_once():
     walk = NormalWalk(-0.1, 0)
     assert (walk.entrance_mean(), walk.entrance_std()) == (1, 0)
@@ -111,7 +119,10 @@ def test_a_certain_descent_enters_at_once():
         (lambda: MarginalWalk(stats.norm(0, 1)), "marginal"),
         (lambda: MarginalWalk(lambda k: stats.cauchy(-k, k)).at_entrance(3, 1), "exponent"),
         (lambda: Excursions(NormalWalk(0, 1), 100), "walk"),
-        (lambda: Excursions(NormalWalk(-1e-6, 1), 1000), "count"),
+        (lambda: Excursions(NormalWalk(-1e-6, 1), 1000), "excursions"),
+        (lambda: BASE.at_entrance(3000, -5), "exponent"),
+        (lambda: BASE.at_entrance(3, 200), "exponent"),
+        (lambda: BASE.total_before_entrance(-1.371), "exponent"),
         (lambda: Excursions(BASE, 10).mean([1.0]), "values"),
     ],
 )
