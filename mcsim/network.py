@@ -6,14 +6,14 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from mcsim.errors import InputError
-from mcsim.fields import Matrix, convert
+from mcsim.errors import InputError, within
+from mcsim.fields import Matrix, Range, convert
 from mcsim.files import read_bytes, write_atomically
 from mcsim.spec import Spec
 
@@ -44,7 +44,12 @@ class Network(Spec):
     @classmethod
     def untrained(cls, sizes: Sequence[int], seed: int = 0) -> Self:
         """With `sizes[0]` inputs and `sizes[-1]` outputs, which start near 0."""
-        random = np.random.default_rng(seed)
+        with within("sizes"):
+            sizes = convert(tuple[Annotated[int, Range(1)], ...], sizes)
+            if len(sizes) < 2:
+                raise InputError("", "give the number of inputs, and then of each layer's units.")
+        with within("seed"):
+            random = np.random.default_rng(convert(Annotated[int, Range(0)], seed))
         layers = [random.normal(0, n**-0.5, (m, n + 1)) for n, m in itertools.pairwise(sizes)]
         return cls((*layers[:-1], layers[-1] / 100))
 
@@ -56,6 +61,9 @@ class Network(Spec):
     def __call__(self, inputs: Sequence[Any]) -> Array:
         """The outputs for one path. Inputs should be of the order of 1."""
         signal = jnp.asarray(inputs)
+        if signal.shape != self.sizes[:1]:
+            problem = f"it takes a list of {self.sizes[0]} numbers, not the shape {signal.shape}."
+            raise InputError("network", problem)
         for i, layer in enumerate(self.layers):
             signal = jnp.tanh(signal) if i else signal
             signal = jnp.dot(layer[:, :-1], signal, precision=lax.Precision.HIGHEST) + layer[:, -1]
@@ -75,10 +83,8 @@ class Network(Spec):
         except (ValueError, RecursionError):
             table = None
         if not isinstance(table, dict) or table.get("kind") != _KIND:
-            problem = (
-                "this is not a saved network, or is cut short. `mcsim optimize --save-network`"
-            )
-            raise InputError(name, f"{problem} writes one.")
+            fix = "`mcsim optimize --save-network` writes one."
+            raise InputError(name, f"this is not a saved network, or is cut short. {fix}")
         if table.get("format") != FORMAT:
             problem = f"its format is {table.get('format')!r}, and this mcsim reads {FORMAT}."
             raise InputError(name, f"{problem} Upgrade mcsim.")

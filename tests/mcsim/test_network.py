@@ -69,6 +69,21 @@ def test_a_changed_byte_never_gives_another_network(tmp_path_factory, place, byt
     assert loaded == NETWORK
 
 
+@pytest.mark.parametrize(
+    ("call", "field"),
+    [
+        (lambda: mc.Network.untrained([3]), "sizes"),
+        (lambda: mc.Network.untrained([0, 2]), "sizes"),
+        (lambda: mc.Network.untrained([3, 2], seed=-1), "seed"),
+        (lambda: NETWORK([0.1, 0.2]), "network"),
+    ],
+)
+def test_bad_input_names_the_argument(call, field):
+    with pytest.raises(mc.InputError) as error:
+        call()
+    assert error.value.field == field
+
+
 def test_layers_must_fit_together():
     with pytest.raises(mc.InputError, match=r"layers\.1: the layer before has 1 units"):
         mc.Network([[[1, 0]], [[1, 2, 3]]])
