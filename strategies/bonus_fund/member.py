@@ -10,14 +10,21 @@ from mcsim.amounts import Amount, paid_between
 from mcsim.errors import InputError
 from mcsim.fields import Range
 from mcsim.kernels.table import Table
-from mcsim.mortality import MAX_AGE, Age, Gompertz, Mortality
+from mcsim.mortality import MAX_AGE, Age, Gompertz, Mortality, check_retirement
 from mcsim.setup import Setup
 from mcsim.spec import Component
 from mcsim.strategies.bonus_fund.dates import steps_between
 
 
-class Plan(NamedTuple):
-    """The tables have one entry for time 0 and for the end of each step."""
+class Account(NamedTuple):
+    annuity: Any
+    """The guaranteed benefit a year, if cash earns the rate at which it was priced."""
+    benefits_pv: Any
+    date: Any
+
+
+class Contract(NamedTuple):
+    """A member's payments, in tables with one entry for time 0 and for the end of each step."""
 
     bought: Table
     """The yearly annuity that the date's contribution buys at a funding ratio of 1."""
@@ -28,12 +35,25 @@ class Plan(NamedTuple):
     discount: Table
     contributions_pv: Any
 
+    def join(self, ratio: Any) -> Account:
+        return Account(self.bought[0] / ratio, 0.0, 0)
 
-class Account(NamedTuple):
-    annuity: Any
-    """The guaranteed benefit a year, if cash earns the rate at which it was priced."""
-    benefits_pv: Any
-    date: Any
+    def advance(self, account: Account, bonus: Any, ratio: Any, discount: Any) -> Account:
+        """After a step: its bonus, and then the date's payments at the funding ratio left."""
+        date = account.date + 1
+        price = jnp.where(ratio > 0, ratio, jnp.inf)  # a fund without assets can sell no share
+        bought = self.bought[date] * discount / self.discount[date] / price
+        annuity = account.annuity * (1 + bonus) + bought
+        return Account(annuity, account.benefits_pv + annuity * ratio * self.paid[date], date)
+
+    def outputs(self, account: Account, ratio: Any, discount: Any) -> dict[str, Any]:
+        guaranteed = account.annuity * self.discount[account.date] / discount
+        return {
+            "pension": guaranteed * ratio,
+            "guaranteed_pension": guaranteed,
+            "benefits_pv": account.benefits_pv,
+            "account_pv": account.annuity * ratio * self.unpaid[account.date],
+        }
 
 
 class Member(Component):
@@ -54,18 +74,14 @@ class Member(Component):
     payments_per_year: Annotated[int, Range(1, 366)] = 1
 
     def check(self) -> None:
+        check_retirement(self.entry_age, self.retirement_age, self.mortality)
         working = (self.retirement_age - self.entry_age) * self.payments_per_year
-        if working <= 0:
-            problem = f"this is not above the entry age of {self.entry_age:g}. Raise it."
-            raise InputError("retirement_age", problem)
         if not math.isclose(working, round(working), rel_tol=1e-9):
             age = self.entry_age + math.ceil(working) / self.payments_per_year
             problem = f"this falls between two payment dates. Use {age:.12g}, or pay more often."
             raise InputError("retirement_age", problem)
-        if not self.mortality.survival(self.entry_age, self.retirement_age) > 1e-9:
-            raise InputError("retirement_age", "nobody lives this long. Lower it.")
 
-    def prepare(self, setup: Setup) -> Plan:
+    def prepare(self, setup: Setup) -> Contract:
         per_year = self.payments_per_year
         every = steps_between("payments_per_year", per_year, setup)
         times = np.arange(math.floor((MAX_AGE - self.entry_age) * per_year) + 1) / per_year
@@ -82,30 +98,10 @@ class Member(Component):
             return schedule
 
         paid_in, paid_out = on_steps(contributions), on_steps(paid)
-        return Plan(
+        return Contract(
             bought=Table(paid_in / paid.sum()),
             paid=Table(paid_out),
             unpaid=Table(np.maximum(paid.sum() - np.cumsum(paid_out), 0)),
             discount=Table(np.exp(-setup.model.rate * setup.times)),
             contributions_pv=paid_in.sum(),
         )
-
-    def join(self, ratio: Any) -> Account:
-        return Account(self.plan.bought[0] / ratio, 0.0, 0)
-
-    def advance(self, account: Account, bonus: Any, ratio: Any, discount: Any) -> Account:
-        """After a step: its bonus, and then the date's payments at the funding ratio left."""
-        plan, date = self.plan, account.date + 1
-        price = jnp.where(ratio > 0, ratio, jnp.inf)  # a fund without assets can sell no share
-        bought = plan.bought[date] * discount / plan.discount[date] / price
-        annuity = account.annuity * (1 + bonus) + bought
-        return Account(annuity, account.benefits_pv + annuity * ratio * plan.paid[date], date)
-
-    def outputs(self, account: Account, ratio: Any, discount: Any) -> dict[str, Any]:
-        guaranteed = account.annuity * self.plan.discount[account.date] / discount
-        return {
-            "pension": guaranteed * ratio,
-            "guaranteed_pension": guaranteed,
-            "benefits_pv": account.benefits_pv,
-            "account_pv": account.annuity * ratio * self.plan.unpaid[account.date],
-        }

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from scipy.optimize import brentq, minimize_scalar
+
 from mcsim.analytic import Bonuses, NormalWalk
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Run, Scenario
 from mcsim.estimators.estimate import Estimate
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.published import Published
-from mcsim.strategies.bonus_fund.forms import Dynamics
+from mcsim.strategies.bonus_fund.closed_forms import Dynamics
 from mcsim.strategies.bonus_fund.strategy import BonusFund
 
 PAPER = "Jarner and Kronborg, Entrance times of random walks"
@@ -177,15 +179,11 @@ def _objective(threshold: float, aversion: float, multiplier: float) -> float:
 
 
 def _best(objective: Callable[[float], float]) -> float:
-    from scipy.optimize import minimize_scalar
-
     options = {"xatol": 1e-6}
     return minimize_scalar(lambda c: -objective(c), bounds=(0.1, 3.3), options=options).x
 
 
 def _multiplier_for(mean: float, threshold: float) -> float:
-    from scipy.optimize import brentq
-
     return brentq(lambda c: _forms(threshold, c, "threshold")["payout_mean"] - mean, 0.1, 2.8)
 
 

@@ -13,12 +13,13 @@ from mcsim.fields import Range
 from mcsim.move import Move, check_weights
 from mcsim.published import Published
 from mcsim.setup import Draws, Setup
-from mcsim.strategies.bonus_fund import forms, hedge
+from mcsim.strategies.bonus_fund import hedge
+from mcsim.strategies.bonus_fund.closed_forms import Dynamics, payout
 from mcsim.strategies.bonus_fund.dates import steps_between
 from mcsim.strategies.bonus_fund.member import Member
 from mcsim.strategies.bonus_fund.quadrature import Stationary
 from mcsim.strategies.bonus_fund.start import StationaryStart
-from mcsim.strategies.cppi.cushion import Multiplier, Split, invest
+from mcsim.strategies.cppi.cushion import Multiplier, Split, invest, tail_warnings
 from mcsim.strategy import Strategy
 
 
@@ -89,7 +90,7 @@ class BonusFund(Strategy):
         stationary = isinstance(start, StationaryStart)
         share, luck = start.draw(setup.uniforms[0]) if stationary else (start, 0.0)
         ratio = self._ratio(share)
-        account = self.member.join(ratio) if self.member else ()
+        account = self.member.plan.join(ratio) if self.member else ()
         return State(share, ratio, 0.0, 0.0, 1.0, luck * ratio, account)
 
     def step(self, state: State, move: Move) -> State:
@@ -106,7 +107,7 @@ class BonusFund(Strategy):
         gain = plan.hedge.gain(move.index, state.share, surprise, variance)
         account = state.account
         if self.member:
-            account = self.member.advance(account, bonus, self._ratio(share), move.discount)
+            account = self.member.plan.advance(account, bonus, self._ratio(share), move.discount)
         return State(
             share=share,
             first_ratio=state.first_ratio,
@@ -119,16 +120,17 @@ class BonusFund(Strategy):
 
     def outputs(self, state: State) -> dict[str, Any]:
         ratio = self._ratio(state.share)
-        own = self.member.outputs(state.account, ratio, state.discount) if self.member else {}
-        return {
+        outputs = {
             "payout": (1 + state.total_bonus) * (ratio / state.first_ratio) / state.discount,
             "funding_ratio": ratio,
             "bonuses": state.bonuses,
             "no_bonus": state.bonuses == 0,
             "total_bonus": state.total_bonus,
             "breach": state.share < 0,
-            **own,
         }
+        if self.member:
+            outputs |= self.member.plan.outputs(state.account, ratio, state.discount)
+        return outputs
 
     def track(self, state: State) -> dict[str, Any]:
         names = ("payout", "funding_ratio", "no_bonus", "pension", "guaranteed_pension")
@@ -146,7 +148,7 @@ class BonusFund(Strategy):
             return {}
         dynamics, period = self._dynamics(setup, setup.measure), 1 / self.bonuses_per_year
         start, walk = self._start(setup), dynamics.walk(period)
-        mean, std = forms.payout(dynamics, self.threshold, start, period, setup.years)
+        mean, std = payout(dynamics, self.threshold, start, period, setup.years)
         cash = math.exp(min(setup.model.rate * setup.years, 700))
         values = {
             "payout_mean": cash * mean,
@@ -169,7 +171,8 @@ class BonusFund(Strategy):
         if walk.std and (settled or self.start == "threshold"):
             bonuses = Bonuses(walk, self.threshold, "stationary" if settled else "threshold")
             periods = math.floor(setup.years * self.bonuses_per_year + 1e-9)
-            means |= forms.bonus_means(bonuses, periods)
+            law = bonuses.count(periods)
+            means |= {"bonuses": float(law @ np.arange(periods + 1)), "no_bonus": float(law[0])}
         return means
 
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
@@ -187,7 +190,8 @@ class BonusFund(Strategy):
                 "assumed Black-Scholes market. These paths follow another law, so the fund does "
                 "not start in their long-run state."
             ]
-        return []
+        period = min(1 / self.bonuses_per_year, setup.years)
+        return tail_warnings(self.multiplier, self.weights, period, setup)
 
     @classmethod
     def published(cls) -> Iterable[Published]:
@@ -198,9 +202,9 @@ class BonusFund(Strategy):
     def _ratio(self, share: Any) -> Any:
         return 1 + self.plan.full * share
 
-    def _dynamics(self, setup: Setup, measure: str = "real-world") -> forms.Dynamics:
+    def _dynamics(self, setup: Setup, measure: str = "real-world") -> Dynamics:
         premium = float(np.atleast_1d(self.weights) @ setup.model.premium(measure))
-        return forms.Dynamics(self.multiplier, premium, setup.model.portfolio(self.weights)[1])
+        return Dynamics(self.multiplier, premium, setup.model.portfolio(self.weights)[1])
 
     def _start(self, setup: Setup) -> float | Stationary:
         """The first funding ratio, or its law. The past was real, under whichever measure."""

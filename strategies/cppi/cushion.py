@@ -9,6 +9,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.fields import Range, Vector
 from mcsim.move import Move
+from mcsim.setup import Setup
 
 Multiplier = Annotated[float, Range(0, 100)]
 
@@ -35,3 +36,20 @@ def invest(cushion: Any, multiplier: Any, split: Any, move: Move) -> tuple[Any, 
     at_risk = (cushion > 0) & (multiplier > 0)
     growth, expected = move.growth(weights), move.expected_growth(weights)
     return jnp.where(at_risk, growth / move.cash, 1), jnp.where(at_risk, growth - expected, 0)
+
+
+def tail_warnings(multiplier: float, split: Any, years: float, setup: Setup) -> list[str]:
+    """Warn if a cushion left alone for `years` has its mean on paths too rare to be drawn.
+
+    It can then round to 0 on every path, and the sample shows no heavy tail to warn of.
+    """
+    if not setup.continuous:
+        return []
+    deviations = multiplier * setup.model.portfolio(split)[1] * math.sqrt(years)
+    if deviations < 6:  # one path in a billion
+        return []
+    return [
+        f"At this multiplier the cushion's mean rests on paths {deviations:.0f} standard "
+        "deviations out, so a simulated mean and its error bar can be far too low. Quantiles and "
+        "closed forms still hold."
+    ]

@@ -11,7 +11,7 @@ from mcsim.fields import NonNegative, Range
 from mcsim.move import Move, check_weights
 from mcsim.setup import Setup
 from mcsim.strategies.cppi import moments
-from mcsim.strategies.cppi.cushion import Multiplier, Split, invest
+from mcsim.strategies.cppi.cushion import Multiplier, Split, invest, tail_warnings
 from mcsim.strategy import Strategy
 
 
@@ -107,8 +107,7 @@ class CPPI(Strategy):
 
     def analytic(self, setup: Setup) -> dict[str, float]:
         """These hold where the cap cannot bind; under step rebalancing, for one risky asset."""
-        capped = self.max_leverage is not None and self.max_leverage < self.multiplier
-        if capped or not setup.exact or not (setup.continuous or setup.assets == 1):
+        if self._capped or not setup.exact or not (setup.continuous or setup.assets == 1):
             return {}
         drift, volatility = setup.model.portfolio(self.weights, setup.measure)
         premium, multiplier = drift - setup.model.rate, self.multiplier * (self.plan.cushion > 0)
@@ -127,12 +126,20 @@ class CPPI(Strategy):
         return {name: float(value) for name, value in forms.items() if np.isfinite(value)}
 
     def known_means(self, setup: Setup) -> dict[str, float]:
-        forms, names = (
-            self.analytic(setup),
-            {"terminal_mean": "terminal_wealth", "breach": "breach"},
-        )
-        return {output: forms[name] for name, output in names.items() if name in forms}
+        forms = self.analytic(setup)
+        names = {"terminal_wealth": "terminal_mean", "breach": "breach"}
+        return {output: forms[name] for output, name in names.items() if name in forms}
 
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         discount = math.exp(-setup.model.rate * setup.years)
         return ({"terminal_wealth": discount}, self.wealth) if setup.exact else None
+
+    def warnings(self, setup: Setup) -> list[str]:
+        if self._capped or not self.plan.cushion:
+            return []
+        return tail_warnings(self.multiplier, self.weights, setup.years, setup)
+
+    @property
+    def _capped(self) -> bool:
+        """On the host, whether the cap can bind."""
+        return self.max_leverage is not None and self.max_leverage < self.multiplier

@@ -64,6 +64,12 @@ def test_a_gap_freezes_the_fund_in_cash():
     assert result.analytic == {}
 
 
+@pytest.mark.parametrize(("multiplier", "flagged"), [(10, False), (100, True)])
+def test_a_mean_that_no_path_can_show_is_flagged(multiplier, flagged):
+    case = scenario(BonusFund(1.5, multiplier))
+    assert bool(case.strategy.warnings(case.setup)) == flagged
+
+
 def test_a_stationary_start_for_other_dynamics_is_flagged():
     case = scenario(BonusFund(1.5, 1.5, "stationary"), rebalance="step")
     assert "long-run state" in case.strategy.warnings(case.setup)[0]
@@ -137,7 +143,7 @@ def test_a_members_benefits_are_worth_the_contributions():
         ({"start": "stationery"}, "Did you mean 'stationary'"),
         ({"bonuses_per_year": 4}, "strategy.bonuses_per_year: .* such as 4"),
         ({"member": MEMBER | {"payments_per_year": 12}}, "strategy.member.payments_per_year"),
-        ({"member": MEMBER | {"entry_age": 70}}, "member.retirement_age: .* entry age"),
+        ({"member": MEMBER | {"entry_age": 70}}, "member.retirement_age: .* entry_age"),
         ({"member": MEMBER | {"retirement_age": 64.5}}, "member.retirement_age: .* Use 65"),
     ],
 )

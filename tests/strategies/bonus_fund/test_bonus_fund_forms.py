@@ -6,14 +6,14 @@ import pytest
 
 from mcsim.analytic import Bonuses
 from mcsim.strategies import BonusFund
-from mcsim.strategies.bonus_fund import forms
+from mcsim.strategies.bonus_fund import closed_forms
 from mcsim.strategies.bonus_fund.quadrature import Stationary
 from mcsim.strategies.bonus_fund.start import StationaryStart
 from mcsim.studies.validation import Comparison
 
 
 def dynamics(multiplier):
-    return forms.Dynamics(multiplier, premium=0.04, volatility=0.15)
+    return closed_forms.Dynamics(multiplier, premium=0.04, volatility=0.15)
 
 
 def draw(multiplier, uniforms):
@@ -36,7 +36,7 @@ def test_published_closed_forms():
 @pytest.mark.parametrize(("period", "years"), [(1, 40), (1 / 12, 10), (3, 10), (20, 10)])
 def test_quadrature_matches_the_series(multiplier, period, years):
     series, quadrature = (
-        forms.payout(dynamics(multiplier), 1.5, start, period, years)
+        closed_forms.payout(dynamics(multiplier), 1.5, start, period, years)
         for start in (1.5, 1.5 - 1e-13)
     )
     assert quadrature[0] == pytest.approx(series[0], rel=1e-8)
@@ -62,5 +62,5 @@ def test_the_start_moves_smoothly_with_the_multiplier():
 
 
 def test_closed_forms_that_would_take_too_long_are_left_out():
-    assert math.isnan(forms.payout(dynamics(1.5), 1.5, 1.5, 1e-4, 40)[0])
-    assert math.isnan(forms.payout(dynamics(1e-7), 1.5, 1.2, 1, 40)[0])
+    assert math.isnan(closed_forms.payout(dynamics(1.5), 1.5, 1.5, 1e-4, 40)[0])
+    assert math.isnan(closed_forms.payout(dynamics(1e-7), 1.5, 1.2, 1, 40)[0])

@@ -54,6 +54,15 @@ def test_a_cap_matches_the_textbook_loop():
         assert abs(result[name].mean - values.mean()) < 4 * error
 
 
+def test_a_mean_that_no_path_can_show_is_flagged():
+    wild = run(CPPI(100, 90, 20), years=30, paths=1000)
+    assert wild["terminal_wealth"].ci[1] < 91 < 1e12 < wild.analytic["terminal_mean"]
+    assert any("22 standard deviations out" in warning for warning in wild.warnings)
+    for tame in CPPI(100, 90, 3), CPPI(100, 90, 20, max_leverage=1):
+        setup = mc.Scenario(MARKET, tame, {"years": 30}).setup
+        assert not tame.prepared(setup).warnings(setup)
+
+
 def test_several_assets_share_the_risky_holding():
     market = mc.BlackScholes(0.03, [0.07, 0.05], [0.2, 0.1], correlation=0.3)
     result = run(CPPI(100, 0, 2, weights=[0.5, 0.5]), market)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsim.analytic.bonuses import Bonuses, payout_moments
+from mcsim.analytic.bonuses import payout_moments
 from mcsim.analytic.walks import NormalWalk
 from mcsim.strategies.bonus_fund import quadrature
 from mcsim.strategies.bonus_fund.quadrature import Stationary
@@ -62,12 +62,6 @@ def payout(
                 quadrature.payout_moment(walk, threshold, start, periods, p, last) for p in (1, 2)
             )
         return float(mean), float(np.sqrt(np.maximum(square - np.square(mean), 0)))
-
-
-def bonus_means(bonuses: Bonuses, periods: int) -> dict[str, float]:
-    """The means of the outputs that count bonuses."""
-    law = bonuses.count(periods)
-    return {"bonuses": float(law @ np.arange(periods + 1)), "no_bonus": float(law[0])}
 
 
 def _certain(steps: list[NormalWalk], last: NormalWalk, threshold: float, ratio: float) -> float:
