@@ -23,7 +23,7 @@ def section(result: Result) -> Section:
         if _is_chance(result, name):
             charts.append(_chance(name, fan))
         elif _is_constant(fan):
-            notes.append(f"{words.label(name)} stays at {words.figure(fan.mean[0], 5)}.")
+            notes.append(f"{words.label(name)} stays at {words.figure(fan.mean[-1], 5)}.")
         else:
             charts.append(_fan(name, fan))
     return Section("Through time", " ".join(notes), charts=charts)
@@ -41,8 +41,9 @@ def compared(results: Mapping[str, Result]) -> Section:
 
 def _is_constant(fan: Fan) -> bool:
     """Whether a chart would only magnify rounding errors."""
-    spread = np.ptp(fan.mean) + fan.stderr.max() * fan.paths**0.5
-    return bool(spread <= 1e-5 * abs(fan.mean[0]))
+    start = int(np.isnan(fan.mean[0]))  # a flow over the step just ended has no value at time 0
+    spread = np.ptp(fan.mean[start:]) + fan.stderr[start:].max() * fan.paths**0.5
+    return bool(spread <= 1e-5 * abs(fan.mean[-1]))
 
 
 def _is_chance(result: Result, name: str) -> bool:

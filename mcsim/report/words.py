@@ -14,7 +14,7 @@ _PRECISION = (
 INTERVALS = f"The 95% interval shows {_PRECISION}"
 MARGINS = (
     f"± is one standard error, which shows {_PRECISION} The 95% interval reaches about twice as "
-    "far, and follows a chance of 0% or 100% in brackets."
+    "far. For a chance of 0% or 100%, it is given in brackets."
 )
 _AVERAGED_CHANCES = ("lifetime_ruin",)
 """Outputs that are a probability on each path, and not true or false. Only their mean matters."""

@@ -72,6 +72,8 @@ def _headline(name: str, output: Output) -> Headline:
     value = words.headline(output.estimate, chance)
     error = f"95% interval: {words.written(output.estimate, chance)[1]}"
     if chance:
+        if output.ci[0] == output.ci[1]:  # an averaged chance that no path met has no interval
+            error = ""
         return Headline(title, value, "chance", words.odds(output.mean), error)
     if output.std <= output.rounding:
         return Headline(title, value, "on every path", "", "")

@@ -8,9 +8,11 @@ import shlex
 import tomllib
 
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import mcsim as mc
+from mcsim.estimators.fan import Fan
 from mcsim.io.export import save
 from mcsim.report.pages import page_of
 from mcsim.report.toml import as_toml
@@ -60,6 +62,17 @@ def test_lifetime_ruin_is_a_chance():
     assert float(shown.value.removesuffix("%")) == pytest.approx(100 * mean, abs=0.05)
     assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
     assert headlines(comparison, "five")["Lifetime ruin"].meaning == "points higher"
+    never = headlines(mc.simulate(scenario.replace({"strategy.spending.amount": 0.01})))
+    assert (never["Lifetime ruin"].value, never["Lifetime ruin"].error) == ("0%", "")
+
+
+@pytest.mark.parametrize(("unknown", "text"), [(0, "Flow stays at 4."), (1, "")])
+def test_a_level_flow_is_a_sentence_unless_it_fails_after_the_start(endowment, unknown, text):
+    values = np.full((3, 10), 4.0)
+    values[unknown] = np.nan
+    tracked = {"flow": Fan.of(values, np.arange(3.0), [0.5])}
+    shown = section(dataclasses.replace(endowment, tracked=tracked), "Through time")
+    assert (shown.text, bool(shown.charts)) == (text, not text)
 
 
 def test_only_a_sweep_takes_a_risk(endowment):
