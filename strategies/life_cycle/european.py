@@ -33,7 +33,7 @@ def solve(life: Life, floor: float) -> Solution:
     centres = (floor / life.annuity[-1] if floor > 0 else life.level) / growth
     values = put(centres * columns.ratios(FIXED_GRID[1]), slice(None))
     values[-1] = 0  # by then it has paid out
-    coefficients = np.stack([spline(row[None]) for row in values])
+    coefficients = spline(values)[:, None]
     return Solution(scale, 0.0, Put(columns, Table(centres[:, 0]), Table(coefficients), None))
 
 
@@ -55,8 +55,7 @@ def means(life: Life, optimum: Optimum, scale: float, floor: float) -> dict[str,
         felicity[-1] += weight * v * (z * ndtr(z) + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
     forms = unprotected | {
         "terminal_wealth": floor * ndtr(z) + unprotected["terminal_wealth"] * ndtr(v - z),
+        optimum.utility_name: preferences.utility(felicity.sum()),
         "on_floor": ndtr(z),
     }
-    if optimum.has_utility:
-        forms["utility"] = preferences.utility(felicity.sum())
     return {name: float(value) for name, value in forms.items()}

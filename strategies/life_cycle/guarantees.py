@@ -34,22 +34,11 @@ class Guarantee(Spec):
     """The base of a guarantee."""
 
     family: ClassVar[str] = "guarantees"
-    grid: ClassVar[tuple[int, int]] = solver.FIXED_GRID
+    _grid: ClassVar[tuple[int, int]] = solver.FIXED_GRID
 
     @abc.abstractmethod
-    def schedule(self, life: Life) -> Floor:
+    def _schedule(self, life: Life) -> Floor:
         """The floor through time. It refuses one that cannot be afforded."""
-
-    def insure(self, life: Life) -> tuple[Floor, solver.Solution]:
-        """The floor, and the put that secures it."""
-        if len(life.times) > (most := _MAX_NODES // math.prod(self.grid)):
-            problem = f"this guarantee is solved for fewer than {most:,} steps. Take fewer."
-            raise InputError("run.steps_per_year", problem)
-        floor = self.schedule(life)
-        if life.annuity[-1] == 0 and (floor.account is not None or floor.dated.values[-1] > 0):
-            problem = "at 0 the optimum keeps nothing for the horizon, so no share of it can meet"
-            raise InputError("strategy.terminal_weight", f"{problem} a floor there. Raise it.")
-        return floor, self._solve(life, floor)
 
     def _solve(self, life: Life, floor: Floor) -> solver.Solution:
         if life.volatility < 1e-4:
@@ -58,16 +47,17 @@ class Guarantee(Spec):
                 "with next to no risk premium the investor takes no risk, and the put has no "
                 "exercise boundary to solve for. Give a drift that differs from the rate.",
             )
-        dated = life.annuity, life.human_capital, life.discount, floor.dated.values
-        account = tuple(map(tuple, floor.account.values.tolist())) if floor.account else None
-        trend = (life.rate - life.decay - life.volatility**2 / 2) * life.dt
-        deviation = life.volatility * math.sqrt(life.dt)
-        annuity, human_capital, discount, floors = (tuple(x.tolist()) for x in dated)
-        return solver.solve(
-            solver.Problem(
-                life.level, trend, deviation, annuity, human_capital, discount, floors, account
-            )
+        problem = solver.Problem(
+            level=life.level,
+            trend=(life.rate - life.decay - life.volatility**2 / 2) * life.dt,
+            deviation=life.volatility * math.sqrt(life.dt),
+            annuity=tuple(life.annuity.tolist()),
+            human_capital=tuple(life.human_capital.tolist()),
+            discount=tuple(life.discount.tolist()),
+            floors=tuple(floor.dated.values.tolist()),
+            account=tuple(map(tuple, floor.account.values.tolist())) if floor.account else None,
         )
+        return solver.solve(problem)
 
 
 class European(Guarantee):
@@ -76,7 +66,7 @@ class European(Guarantee):
     type_name: ClassVar[str] = "european"
     floor: float
 
-    def schedule(self, life: Life) -> Floor:
+    def _schedule(self, life: Life) -> Floor:
         """Before the horizon, the wealth that would just secure the floor with all income saved."""
         _check_floor(self.floor, _ceilings(life)[-1])
         return Floor(Table(self.floor * (life.discount[-1] / life.discount) - life.human_capital))
@@ -95,7 +85,7 @@ class American(Guarantee):
     floor: float
     floor_growth: Rate = 0.0
 
-    def schedule(self, life: Life) -> Floor:
+    def _schedule(self, life: Life) -> Floor:
         growth = np.exp(self.floor_growth * life.times)
         largest = (_ceilings(life) / growth)[1:].min()
         if life.wealth < min(self.floor, largest):
@@ -113,10 +103,10 @@ class MinimumReturn(Guarantee):
     """
 
     type_name: ClassVar[str] = "minimum-return"
-    grid: ClassVar[tuple[int, int]] = solver.MOVING_GRID
+    _grid: ClassVar[tuple[int, int]] = solver.MOVING_GRID
     rate: Rate
 
-    def schedule(self, life: Life) -> Floor:
+    def _schedule(self, life: Life) -> Floor:
         if self.rate >= life.rate:
             problem = f"{self.rate:g} cannot be afforded: only cash alone is sure to earn the cash"
             raise InputError("rate", f"{problem} rate. Guarantee less than {life.rate:g}.")
@@ -138,6 +128,18 @@ class MinimumReturn(Guarantee):
                 "wealth, or guarantee less.",
             )
         return Floor(Table(untouched), Table(np.column_stack([carry, deposits, before, after])))
+
+
+def insure(guarantee: Guarantee, life: Life) -> tuple[Floor, solver.Solution]:
+    """The floor, and the put that secures it."""
+    if len(life.times) > (most := _MAX_NODES // math.prod(guarantee._grid)):
+        problem = f"this guarantee is solved for fewer than {most:,} steps. Take fewer."
+        raise InputError("run.steps_per_year", problem)
+    floor = guarantee._schedule(life)
+    if life.annuity[-1] == 0 and (floor.account is not None or floor.dated.values[-1] > 0):
+        problem = "at 0 the optimum keeps nothing for the horizon, so no share of it can meet"
+        raise InputError("strategy.terminal_weight", f"{problem} a floor there. Raise it.")
+    return floor, guarantee._solve(life, floor)
 
 
 def _ceilings(life: Life) -> np.ndarray:

@@ -11,11 +11,6 @@ from mcsim.strategies.life_cycle.life import Life
 from mcsim.strategies.life_cycle.weights import RiskAversion
 from mcsim.strategy import Strategy
 
-NO_UTILITY = (
-    "utility is left out: at this risk aversion it is beyond the range of the run's floats. "
-    'Set run.dtype = "float64", or give money in units near a year\'s consumption.'
-)
-
 
 class Investor(Strategy):
     """The base of `Merton` and `OBPI`; the first describes the fields."""

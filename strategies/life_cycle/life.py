@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.amounts import pieces
 from mcsim.errors import InputError
+from mcsim.mortality import panels
 from mcsim.setup import Setup
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Life:
         level: Y / f at time 0.
         cover: k1, the death benefit per unit of level.
         income: Its rate at the nodes of `per_step`.
+        hazard: The force of mortality at those nodes.
         outgo: Consumption and premiums per unit of level, at those nodes.
         elapsed: The time since the step's start, at those nodes.
     """
@@ -43,11 +45,8 @@ class Life:
     def __init__(self, investor: "Investor", setup: Setup) -> None:
         model, aversion = setup.model, investor.risk_aversion
         self.times, self.dt, self.rate = setup.times, setup.dt, model.rate
-        self.impatience, self.wealth, self.power = (
-            investor.impatience,
-            investor.wealth,
-            1 - aversion,
-        )
+        self.impatience, self.wealth = investor.impatience, investor.wealth
+        self.power = 1 - aversion
         self.weights = model.growth_optimal() / aversion
         expected, self.volatility = model.portfolio(self.weights, setup.measure)
         self.decay = (self.impatience - self.power * self.rate) / aversion
@@ -56,7 +55,7 @@ class Life:
         self._check_range(investor, setup)
         self.cover = investor.bequest_weight ** (1 / aversion)
 
-        self.hazard = self._lay_nodes(investor)
+        self._lay_nodes(investor)
         self.outgo = investor.consume + self.hazard * self.cover
         self.discount = self.survival * np.exp(-self.rate * self.times)
         self.human_capital = self.value(self.income, self.rate)
@@ -64,11 +63,9 @@ class Life:
         self.annuity = self.value(self.outgo, self.decay, last)
         self.reserve = float(investor.wealth + self.human_capital[0])
         if self.reserve <= 0:
-            least = 0.0 - self.human_capital[0]
-            problem = (
-                f"with the value of income, there is nothing to invest. Give over {least:,.2f}."
-            )
-            raise InputError("wealth", problem)
+            least = 0.0 - self.human_capital[0]  # never -0.0
+            problem = "with the value of income, there is nothing to invest."
+            raise InputError("wealth", f"{problem} Give over {least:,.2f}.")
         self.level = self.reserve / float(self.annuity[0])
 
     @property
@@ -87,36 +84,29 @@ class Life:
         parts = discount * np.append(self.per_step(flow, rate), last)
         return np.cumsum(parts[::-1])[::-1] / discount
 
-    def _lay_nodes(self, investor: "Investor") -> np.ndarray:
-        """Set up Gauss-Legendre panels, and return the hazard at their nodes."""
+    def _lay_nodes(self, investor: "Investor") -> None:
+        """Set up the quadrature of `per_step`, with income and mortality at its nodes."""
         horizon, age, law = self.times[-1], investor.age or 0.0, investor.mortality
-        starts, amounts = pieces(investor.income, horizon)
-        # Panels end where income jumps, and at whole ages, where a life table's hazard does.
-        cuts = np.concatenate([starts, np.arange(-(age % 1), horizon, 0.25)])
-        cuts = np.union1d(self.times, cuts[(cuts > 0) & (cuts < horizon)])
-        nodes, masses = np.polynomial.legendre.leggauss(8)
-        half = np.diff(cuts)[:, None] / 2
-        times = cuts[:-1, None] + half * (nodes + 1)
-        self._steps = np.searchsorted(self.times, cuts[:-1], side="right") - 1
-        self._masses = half * masses
+        changes, amounts = pieces(investor.income, horizon)
+        starts, times, self._masses = panels(age, np.append(self.times, changes[changes < horizon]))
+        self._steps = np.searchsorted(self.times, starts, side="right") - 1
         begun = self.times[self._steps, None]
         self.elapsed = times - begun
-        self.income = amounts[np.searchsorted(starts, cuts[:-1, None], side="right") - 1]
-        self.survival = np.ones_like(self.times)
+        self.income = amounts[np.searchsorted(changes, starts[:, None], side="right") - 1]
+        self.survival, self.hazard = np.ones_like(self.times), np.zeros_like(times)
         if law is None:
-            return np.zeros_like(times)
+            return
         with np.errstate(over="ignore"):
             if not law.cumulative_hazard(age, age + horizon) < _MAX_HAZARD:
                 problem = f"nobody aged {age:g} lives to {age + horizon:g}. Take a shorter horizon."
                 raise InputError("run.years", problem)
-        self.survival = law.survival(age, age + self.times)
-        self._masses = self._masses * law.survival(age + begun, age + times)
-        return law.hazard(age + times)
+        self.survival, self.hazard = law.survival(age, age + self.times), law.hazard(age + times)
+        self._masses *= law.survival(age + begun, age + times)
 
     def _check_range(self, investor: "Investor", setup: Setup) -> None:
-        largest = max(investor.bequest_weight, investor.terminal_weight, 1.0)
+        largest = max(investor.bequest_weight, investor.terminal_weight, investor.consume)
         exponent = max(abs(self.decay), abs(self.drift), abs(self.rate)) * setup.years
-        if exponent + math.log(largest) / investor.risk_aversion > _MAX_EXPONENT[setup.dtype]:
+        if exponent + abs(math.log(largest)) / investor.risk_aversion > _MAX_EXPONENT[setup.dtype]:
             fix = ', or set run.dtype = "float64"' * (setup.dtype == "float32")
             raise InputError(
                 "risk_aversion",

@@ -6,7 +6,7 @@ from typing import Any
 from mcsim.move import Move
 from mcsim.published import Published
 from mcsim.setup import Setup
-from mcsim.strategies.life_cycle.investor import NO_UTILITY, Investor
+from mcsim.strategies.life_cycle.investor import Investor
 from mcsim.strategies.life_cycle.life import Life
 from mcsim.strategies.life_cycle.optimum import Optimum, Path
 
@@ -48,11 +48,16 @@ class Merton(Investor):
         return self.plan.means(Life(self, setup)) if setup.continuous else {}
 
     def analytic(self, setup: Setup) -> dict[str, float]:
+        means = self.known_means(setup)
+        utility = {name: mean for name, mean in means.items() if name == self.plan.utility_name}
         forms = {"human_capital": float(self.plan.human_capital.values[0])}
-        return forms | {k: v for k, v in self.known_means(setup).items() if k == "utility"}
+        return forms | utility | self.derived(means, setup)
+
+    def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
+        return self.plan.unscaled(means)
 
     def warnings(self, setup: Setup) -> list[str]:
-        return [] if self.plan.has_utility else [NO_UTILITY]
+        return self.plan.warnings()
 
     @classmethod
     def published(cls) -> Iterable[Published]:

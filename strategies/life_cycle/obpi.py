@@ -14,8 +14,8 @@ from mcsim.move import Move
 from mcsim.published import Published
 from mcsim.setup import Setup
 from mcsim.strategies.life_cycle import european
-from mcsim.strategies.life_cycle.guarantees import European, Floor, Guarantee
-from mcsim.strategies.life_cycle.investor import NO_UTILITY, Investor
+from mcsim.strategies.life_cycle.guarantees import European, Floor, Guarantee, insure
+from mcsim.strategies.life_cycle.investor import Investor
 from mcsim.strategies.life_cycle.life import Life
 from mcsim.strategies.life_cycle.optimum import Optimum, Path
 from mcsim.strategies.life_cycle.put import Put
@@ -35,6 +35,10 @@ class Plan(NamedTuple):
     credits: Table
     """What each step's mortality multiplies a survivor's money by."""
     steps: Any
+    known: dict[str, float]
+    """The exact means of the outputs, where there are any."""
+    unrestricted: dict[str, float]
+    """Those of the outputs without the guarantee."""
 
 
 class State(NamedTuple):
@@ -70,9 +74,14 @@ class OBPI(Investor):
     def prepare(self, setup: Setup) -> Plan:
         life = Life(self, setup)
         with within("guarantee"):
-            floor, (scale, error, put) = self.guarantee.insure(life)
+            floor, (scale, error, put) = insure(self.guarantee, life)
+        optimum, known = Optimum.of(life, self.consume, setup.dtype), {}
+        if setup.continuous and isinstance(self.guarantee, European):
+            known = european.means(life, optimum, scale, self.guarantee.floor)
+            if self.replicate:
+                del known["terminal_wealth"]
         return Plan(
-            optimum=Optimum.of(life, self.consume, setup.dtype),
+            optimum=optimum,
             floor=floor,
             put=put,
             scale=scale,
@@ -80,6 +89,8 @@ class OBPI(Investor):
             price=(1 - scale) * life.reserve,
             credits=Table(life.survival[:-1] / life.survival[1:]),
             steps=setup.steps,
+            known=known,
+            unrestricted=optimum.means(life) if setup.continuous else {},
         )
 
     def init(self, setup: Setup) -> State:
@@ -146,42 +157,35 @@ class OBPI(Investor):
         return {f"unrestricted_{k}": v for k, v in outputs.items()}
 
     def control_means(self, setup: Setup) -> dict[str, float]:
-        return {f"unrestricted_{k}": v for k, v in self._unrestricted(setup).items()}
-
-    def _unrestricted(self, setup: Setup) -> dict[str, float]:
-        return self.plan.optimum.means(Life(self, setup)) if setup.continuous else {}
+        return {f"unrestricted_{k}": v for k, v in self.plan.unrestricted.items()}
 
     def known_means(self, setup: Setup) -> dict[str, float]:
-        if not (setup.continuous and isinstance(self.guarantee, European)):
-            return {}
-        life, plan = Life(self, setup), self.plan
-        means = european.means(life, plan.optimum, plan.scale, self.guarantee.floor)
-        if self.replicate:
-            del means["terminal_wealth"]
-        return means
+        return dict(self.plan.known)
 
     def analytic(self, setup: Setup) -> dict[str, float]:
-        plan, known = self.plan, self.known_means(setup)
+        plan = self.plan
         forms = {"human_capital": plan.optimum.human_capital.values[0], "scale": plan.scale}
         forms["put"] = plan.price
-        if "utility" in (unrestricted := self._unrestricted(setup)):
+        unrestricted = plan.unrestricted | plan.optimum.unscaled(plan.unrestricted)
+        if "utility" in unrestricted:
             forms["unrestricted_utility"] = unrestricted["utility"]
-        return forms | known | self.derived(known, setup)
+        return forms | plan.known | self.derived(plan.known, setup)
 
     def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
         """What the guarantee costs, as the part of the reserve that is worth as much utility."""
-        if "utility" not in means or setup.risk_neutral or not setup.continuous:
-            return {}
-        optimum, best = self.plan.optimum, self._unrestricted(setup)["utility"]
-        share = optimum.preferences.certainty_equivalent(means["utility"], best)
+        optimum = self.plan.optimum
+        name, derived = optimum.utility_name, optimum.unscaled(means)
+        if name not in means or setup.risk_neutral or not setup.continuous:
+            return derived
+        share = optimum.preferences.certainty_equivalent(means[name], self.plan.unrestricted[name])
         reserve = self.wealth + optimum.human_capital.values[0]
-        return {"certainty_equivalent": share, "guarantee_cost": (1 - share) * reserve}
+        return derived | {"certainty_equivalent": share, "guarantee_cost": (1 - share) * reserve}
 
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         return super().self_financing(setup) if setup.continuous or self.replicate else None
 
     def warnings(self, setup: Setup) -> list[str]:
-        notes = [] if self.plan.optimum.has_utility else [NO_UTILITY]
+        notes = self.plan.optimum.warnings()
         if not self.plan.error <= TOLERANCE:
             notes.append(
                 f"The solver missed its tolerance of {TOLERANCE:g}: the scale, "

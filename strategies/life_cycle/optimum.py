@@ -11,6 +11,9 @@ from mcsim.kernels.vectors import total
 from mcsim.move import Move
 from mcsim.strategies.life_cycle.life import Life
 
+_MOST_DIGITS = 120
+"""A mean further than this many powers of ten from 1 has a variance that float64 may not hold."""
+
 
 class Path(NamedTuple):
     level: Any
@@ -84,13 +87,15 @@ class Optimum(NamedTuple):
     consume: Any
     cover: Any
     preferences: Preferences
-    has_utility: bool
-    """Whether utility, in the user's unit of money, is within the range of the run's floats."""
+    scaled: bool
+    """Whether utility is of money in units of the first level, to fit in the run's floats."""
 
     @classmethod
     def of(cls, life: Life, consume: bool, dtype: str) -> "Optimum":
         preferences, limits = Preferences.of(life), np.finfo(dtype)
         sizes = float(preferences.unit) * np.array([1, preferences.weights.values.sum()])
+        fits = np.all((sizes > limits.tiny * 1e6) & (sizes < limits.max / 1e6))
+        scaled = bool(life.power and not fits)
         return cls(
             level=life.level,
             weights=life.weights,
@@ -100,9 +105,13 @@ class Optimum(NamedTuple):
             spending=Table(life.survival[:-1] * life.per_step(life.outgo, life.rate - life.drift)),
             consume=float(consume),
             cover=life.cover,
-            preferences=preferences,
-            has_utility=bool(np.all((sizes > limits.tiny * 1e6) & (sizes < limits.max / 1e6))),
+            preferences=preferences._replace(unit=1.0) if scaled else preferences,
+            scaled=scaled,
         )
+
+    @property
+    def utility_name(self) -> str:
+        return "scaled_utility" if self.scaled else "utility"
 
     def step(self, path: Path, move: Move) -> Path:
         """Flows enter by their expectation given the step's start, which is exact in the mean."""
@@ -120,10 +129,9 @@ class Optimum(NamedTuple):
         return path.felicity + self.preferences.felicity(path.level / self.level, path.date)
 
     def outputs(self, path: Path) -> dict[str, Any]:
-        utility = {"utility": self.preferences.utility(self.felicity(path))}
         return {
             "terminal_wealth": self.reserve(path),
-            **(utility if self.has_utility else {}),
+            self.utility_name: self.preferences.utility(self.felicity(path)),
             "spent_pv": path.spent_pv,
         }
 
@@ -137,13 +145,25 @@ class Optimum(NamedTuple):
 
     def means(self, life: Life, scale: float = 1.0) -> dict[str, float]:
         """On the host, those of `outputs`, for `scale` times the optimum."""
-        level = scale * life.level
-        felicity = self.preferences.expected(life, scale).sum()
-        utility = {"utility": float(self.preferences.utility(felicity))}
-        return {
-            "terminal_wealth": float(
-                level * life.annuity[-1] * np.exp(life.drift * life.times[-1])
-            ),
-            **(utility if self.has_utility else {}),
-            "spent_pv": float(level * life.value(life.outgo, life.rate - life.drift)[0]),
+        level, felicity = scale * life.level, self.preferences.expected(life, scale).sum()
+        means = {
+            "terminal_wealth": level * life.annuity[-1] * np.exp(life.drift * life.times[-1]),
+            self.utility_name: self.preferences.utility(felicity),
+            "spent_pv": level * life.value(life.outgo, life.rate - life.drift)[0],
         }
+        return {name: float(mean) for name, mean in means.items()}
+
+    def unscaled(self, means: dict[str, Any]) -> dict[str, Any]:
+        """On the host, mean utility in the user's money, if `means` has it only scaled."""
+        digits = self.preferences.power * np.log10(self.level)
+        if "scaled_utility" not in means or abs(digits) > _MOST_DIGITS:
+            return {}
+        return {"utility": means["scaled_utility"] * 10**digits}
+
+    def warnings(self) -> list[str]:
+        if not self.scaled:
+            return []
+        return [
+            "At this risk aversion a path's utility is beyond the range of the run's floats. The "
+            f"output is scaled_utility instead, which counts money in units of {self.level:,.8g}."
+        ]

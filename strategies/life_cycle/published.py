@@ -10,7 +10,7 @@ from mcsim.engine.scenario import Scenario
 from mcsim.estimators.estimate import Estimate
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.mortality import Gompertz
-from mcsim.published import Published
+from mcsim.published import Published, analytic
 from mcsim.strategies.life_cycle.life import Life
 from mcsim.strategies.life_cycle.obpi import OBPI, State
 from mcsim.strategies.life_cycle.weights import utility_weights
@@ -46,10 +46,6 @@ def _saver(**strategy: Any) -> Scenario:
     return Scenario.of(person | weights | strategy, market, run)
 
 
-def _analytic(scenario: Scenario) -> dict[str, float]:
-    return scenario.strategy.prepared(scenario.setup).analytic(scenario.setup)
-
-
 def _quantile(level: float, unit: float) -> Callable[[Any], Estimate]:
     def read(result: Any) -> Estimate:
         value = result["terminal_wealth"].quantile(level)
@@ -82,7 +78,7 @@ def _quantiles(source: str, scenario: Scenario, unit: float, *rows: Any) -> Iter
 
 def unrestricted() -> Iterator[Published]:
     borrower, saver = _borrower(type="merton"), _saver(type="merton")
-    rising, level = (_analytic(scenario)["human_capital"] for scenario in (borrower, saver))
+    rising, level = (analytic(scenario)["human_capital"] for scenario in (borrower, saver))
     yield Published(
         source=_CHAPTER_2, quantity="human capital", printed="441,361.8", closed_form=rising
     )
@@ -90,7 +86,7 @@ def unrestricted() -> Iterator[Published]:
     yield Published(
         source=_CHAPTER_2,
         quantity="expected utility",
-        closed_form=_analytic(borrower)["utility"],
+        closed_form=analytic(borrower)["utility"],
         scenario=borrower,
         read="utility",
     )
@@ -111,7 +107,7 @@ def unrestricted() -> Iterator[Published]:
 
 def insured() -> Iterator[Published]:
     european = _borrower(type="obpi", guarantee={"type": "european", "floor": 80_000})
-    forms = _analytic(european)
+    forms = analytic(european)
     for name in ("terminal_wealth", "utility", "on_floor"):
         yield Published(
             source="Kronborg (2014), section 2.4, for the investor of 2.5.3 and a floor of 80,000",
@@ -122,7 +118,7 @@ def insured() -> Iterator[Published]:
         )
 
     american = _borrower(type="obpi", guarantee={"type": "american", "floor": 0})
-    forms = _analytic(american)
+    forms = analytic(american)
     for quantity, printed, corrected, value in (
         ("invested at time 0", "307,759.9", "306,394.2", forms["scale"] * forms["human_capital"]),
         ("put at time 0", "133,601.9", "134,967.6", forms["put"]),
@@ -145,7 +141,7 @@ def insured() -> Iterator[Published]:
         quantity="scale at time 0",
         printed="0.9041",
         tolerance=3e-4,
-        closed_form=_analytic(saver)["scale"],
+        closed_form=analytic(saver)["scale"],
         note=_SAMPLED,
     )
     yield Published(

@@ -68,16 +68,13 @@ def cells(boundaries: np.ndarray) -> np.ndarray:
 
 
 def spline(values: np.ndarray) -> np.ndarray:
-    """On the host, the B-spline coefficients through (rows, columns) of evenly spaced values."""
-    rows, columns = values.shape
-    along = values @ _spline_matrix(columns).T
-    return _spline_matrix(rows) @ along if rows > 1 else along
+    """On the host, the B-spline coefficients through each row of evenly spaced values."""
+    return values @ _spline_matrix(values.shape[-1]).T
 
 
 @functools.cache
 def _spline_matrix(count: int) -> np.ndarray:
-    system = sum(w / 6 * np.eye(count + 2, k=k) for k, w in ((-1, 1), (0, 4), (1, 1)))
-    system = np.array(system)
+    system = (np.eye(count + 2, k=-1) + 4 * np.eye(count + 2) + np.eye(count + 2, k=1)) / 6
     system[[0, -1]] = 0
     system[0, :5] = system[-1, -5:] = 1, -4, 6, -4, 1  # not-a-knot ends
     return np.linalg.inv(system)[:, 1:-1]

@@ -91,7 +91,8 @@ class _Induction:
             strikes, units = self._strikes(date, self.rows)
             levels = units * self.centres[date] * self.ratios
             values = self._continuation(date, levels, strikes - p.human_capital[date])
-            self.coefficients[date] = spline(values / units)
+            along = spline(values / units)
+            self.coefficients[date] = spline(along.T).T if self.moving else along
             self.boundaries[date] = self._boundary(date)
 
         def price(scale: float) -> float:
@@ -113,9 +114,8 @@ class _Induction:
     def _centre(self, date: int) -> float:
         """The level whose median successor is at the next date's kink."""
         kink = self.boundaries[date + 1].max() or self.centres[date + 1]
-        carry, _, before, after = (
-            self.problem.account[date] if self.problem.account else (1, 0, 0, 0)
-        )
+        account = self.problem.account
+        carry, _, before, after = account[date] if account else (1, 0, 0, 0)
         growth = math.exp(self.problem.trend)
         return kink * carry / (growth + kink * (before + after * growth))
 
@@ -127,13 +127,7 @@ class _Induction:
         strike = carry * floor + deposit - before * level + p.human_capital[later]
         median, v = level * math.exp(p.trend), p.deviation
 
-        kink = np.zeros_like(strike)
-        for _ in range(3 if self.moving else 1):
-            _, row = self._row(later, strike - after * kink)
-            ratio = np.interp(
-                row, np.linspace(0, 1, self.boundaries.shape[1]), self.boundaries[later]
-            )
-            kink = ratio * (np.maximum(strike, 0) / (1 + ratio * after) if self.moving else 1)
+        kink = self._kink(later, strike, after)
         with np.errstate(divide="ignore"):
             split = np.log(kink / median) / v
         given_up = (p.annuity[later] + after) * median * math.exp(v * v / 2)
@@ -147,6 +141,18 @@ class _Induction:
         values = self._value(later, levels, strike[held][:, None] - after * levels)
         value[held] += ndtr(-split[held]) * (masses * values).sum(1) / masses.sum(1)
         return value * p.discount[later] / p.discount[date]
+
+    def _kink(self, date: int, strike: np.ndarray, after: float) -> np.ndarray:
+        """The level of exercise at a date, when the strike falls by `after` times that level."""
+        boundaries = self.boundaries[date]
+        if not self.moving:
+            return np.full_like(strike, boundaries[0])
+        kink = np.zeros_like(strike)
+        for _ in range(3):
+            _, row = self._row(date, strike - after * kink)
+            ratio = np.interp(row, np.linspace(0, 1, len(boundaries)), boundaries)
+            kink = ratio * np.maximum(strike, 0) / (1 + ratio * after)
+        return kink
 
     def _row(self, date: int, strike: np.ndarray) -> tuple[Any, Any]:
         return row_of(strike, self.problem.human_capital[date], np) if self.moving else (1.0, 0.0)

@@ -2,8 +2,7 @@
 
 from typing import Annotated
 
-from scipy.special import exprel
-
+from mcsim.amounts import annuity_certain
 from mcsim.fields import Positive, Range, Rate
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.mortality import Age, Mortality
@@ -41,7 +40,7 @@ def utility_weights(
     expected, _ = given.market.portfolio(given.market.growth_optimal() / given.risk_aversion)
 
     def certain(rate: float) -> float:
-        return given.bequest_years * float(exprel(-rate * given.bequest_years))
+        return float(annuity_certain(rate, given.bequest_years))
 
     def for_life(rate: float) -> float:
         return given.mortality.annuity(given.retirement_age, rate)

@@ -6,6 +6,7 @@ import pytest
 from checks import assert_agrees
 
 import mcsim as mc
+from mcsim.published import analytic
 from mcsim.strategies import OBPI, Merton
 from mcsim.strategies.life_cycle import European
 
@@ -68,8 +69,18 @@ def test_log_utility_with_mortality_agrees_with_its_closed_forms():
         assert_agrees(result[name], result.analytic[name])
 
     poorer = Merton(wealth=100 - result.analytic["guarantee_cost"], consume=False, **person)
-    utility = poorer.prepared(scenario.setup).analytic(scenario.setup)["utility"]
+    utility = analytic(scenario.replace({"strategy": poorer}))["utility"]
     assert utility == pytest.approx(result.analytic["utility"], rel=1e-12)
+
+
+def test_the_cost_of_a_guarantee_is_given_where_utility_is_beyond_float32():
+    scenario = mc.load("obpi-european").replace({"strategy.risk_aversion": 12})
+    result = mc.simulate(scenario, steps_per_year=1, paths=100_000, **PLAIN)
+    wide = analytic(scenario.replace({"run.dtype": "float64", "run.steps_per_year": 1}))
+    assert "scaled_utility" in result
+    assert {name: result.analytic[name] for name in wide} == pytest.approx(wide, rel=1e-9, abs=0)
+    for name in ("utility", "guarantee_cost"):
+        assert_agrees(result.derived[name], wide[name])
 
 
 def test_a_floor_of_nothing_is_the_unrestricted_optimum():

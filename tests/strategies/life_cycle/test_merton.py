@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -99,12 +100,21 @@ def test_no_terminal_weight_spends_everything():
     assert_agrees(result["utility"], result.analytic["utility"])
 
 
-def test_utility_beyond_float32_is_left_out_with_the_fix():
+def test_utility_beyond_float32_is_scaled_and_its_mean_derived():
     person = Merton(risk_aversion=12, **PERSON)
     result = mc.simulate(person, MARKET, **RUN)
     assert "utility" not in result
-    assert "float64" in result.warnings[0]
+    assert result.analytic["utility"] == pytest.approx(objective(12), rel=1e-9, abs=0)
+    assert_agrees(result.derived["utility"], objective(12))
+    unit = float(re.search(r"units of ([\d,.]+)\.$", result.warnings[0])[1].replace(",", ""))
+    assert_agrees(result["scaled_utility"], objective(12) * unit**11)
     assert_agrees(mc.simulate(person, MARKET, dtype="float64", **RUN)["utility"], objective(12))
+
+
+def test_utility_whose_error_float64_cannot_square_is_given_only_scaled():
+    result = mc.simulate(Merton(risk_aversion=50, **PERSON), MARKET, **RUN)
+    assert not result.derived
+    assert_agrees(result["scaled_utility"], result.analytic["scaled_utility"])
 
 
 @pytest.mark.parametrize(
@@ -115,6 +125,10 @@ def test_utility_beyond_float32_is_left_out_with_the_fix():
         ({"age": 130}, "run.years: nobody"),
         ({"risk_aversion": 0}, "risk_aversion: 0 is out of range"),
         ({"risk_aversion": 0.02}, "risk_aversion: .* overflow"),
+        (
+            {"consume": False, "bequest_weight": 0, "terminal_weight": 1e-30, "risk_aversion": 0.4},
+            "risk_aversion: .* overflow",
+        ),
         ({"consume": False, "bequest_weight": 0, "terminal_weight": 0}, "terminal_weight: money"),
     ],
 )
