@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 
 from scipy.special import hyp1f1
 
-from mcsim.strategies.defined_benefit.passage import Passage
-
 if TYPE_CHECKING:
     from mcsim.strategies.defined_benefit.strategy import DefinedBenefit
 
@@ -47,12 +45,6 @@ def flows(fund: "DefinedBenefit") -> dict[str, float]:
         "supplementary_pv": supplementary,
         "surplus_pv": plan.surplus * left + 0.0,
     }
-    if fund.objective == "utility":
-        forms["utility"] = _utility(fund, motion)
+    if plan.utility:
+        forms["utility"] = plan.utility.until_exit(motion)
     return {name: value for name, value in forms.items() if math.isfinite(value)}
-
-
-def _utility(fund: "DefinedBenefit", motion: Passage) -> float:
-    plan = fund.plan
-    accrued = plan.utility_unit * motion.accrued(fund.impatience, plan.power)
-    return accrued + motion.accrued(fund.impatience, order=1) if plan.logarithmic else accrued

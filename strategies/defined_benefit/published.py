@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from mcsim.engine.scenario import Scenario
 from mcsim.estimators.estimate import Estimate
 from mcsim.markets.black_scholes import BlackScholes
-from mcsim.published import Published
+from mcsim.published import Published, analytic
 from mcsim.strategies.defined_benefit import closed_forms
 from mcsim.strategies.defined_benefit.strategy import DefinedBenefit
 
@@ -106,10 +106,6 @@ def scenario(reduction: float, spread: float, sharpe: float = 0.3) -> Scenario:
     )
 
 
-def forms(case: Scenario) -> dict[str, float]:
-    return case.strategy.prepared(case.setup).analytic(case.setup)
-
-
 def spread_for(target: Callable[[Any], float], reduction: float, sharpe: float) -> float:
     """The spread at which a function of the prepared strategy is zero."""
 
@@ -142,7 +138,7 @@ def rows() -> Iterator[Published]:
 def _example() -> Iterator[Published]:
     row = partial(Published, source=f"{PAPER}, section 3.1")
     sensible, secure = scenario(0.05, 0.0158), scenario(0.05, SECURE_SPREAD)
-    values = forms(sensible)
+    values = analytic(sensible)
     yield row(quantity="normal cost", printed="4.3233", closed_form=values["normal_cost"])
     yield row(quantity="liability", printed="113.5335", closed_form=values["liability"])
     yield row(quantity="20-year spread", printed="8.11%", closed_form=SECURE_SPREAD)
@@ -151,12 +147,12 @@ def _example() -> Iterator[Published]:
         ("secure", secure, ("exit_time", "contributions_pv")),
     ):
         for name in names:
-            value = forms(case)[name]
+            value = analytic(case)[name]
             yield row(quantity=f"{name}, {label}", closed_form=value, scenario=case, read=name)
 
 
 def _table_1() -> Iterator[Published]:
-    secure = [forms(scenario(cut, SECURE_SPREAD))["contributions_pv"] for cut in REDUCTIONS]
+    secure = [analytic(scenario(cut, SECURE_SPREAD))["contributions_pv"] for cut in REDUCTIONS]
     for sharpe, line in TABLE_1.items():
         for reduction, cost, (printed, corrected) in zip(REDUCTIONS, secure, line, strict=True):
             spread = spread_for(partial(_cost_above, cost), reduction, sharpe)
@@ -166,7 +162,7 @@ def _table_1() -> Iterator[Published]:
                 quantity=f"ruin at equal cost, Sharpe {sharpe}, debt cut {reduction:.0%}",
                 printed=f"{printed}%",
                 corrected=f"{corrected}%",
-                closed_form=forms(case)["ruin"],
+                closed_form=analytic(case)["ruin"],
                 scenario=case,
                 read="ruin",
                 note=_SIGN,
@@ -176,13 +172,13 @@ def _table_1() -> Iterator[Published]:
 def _tables_2_to_4() -> Iterator[Published]:
     for (number, reduction, years), cells in TABLES_2_TO_4.items():
         row = partial(Published, source=f"{PAPER}, Table {number}")
-        secure = forms(scenario(reduction, SECURE_SPREAD))
+        secure = analytic(scenario(reduction, SECURE_SPREAD))
         yield row(quantity="secure exit time", printed=years, closed_form=secure["exit_time"])
         for (ruin, sharpe), cell in cells.items():
             printed, corrected, *others = cell.split()
             spread = spread_for(partial(_ruin_above, ruin), reduction, sharpe)
             case = scenario(reduction, spread, sharpe)
-            values, label = forms(case), f"ruin {ruin:.1%}, Sharpe {sharpe}"
+            values, label = analytic(case), f"ruin {ruin:.1%}, Sharpe {sharpe}"
             yield row(
                 quantity=f"cost over secure, {label}",
                 printed=f"{printed}%",

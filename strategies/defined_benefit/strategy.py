@@ -5,48 +5,22 @@ from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.fields import Fraction, Positive, Range, Rate
-from mcsim.mortality import Age
+from mcsim.mortality import Age, check_retirement
 from mcsim.move import Move
 from mcsim.published import Published
 from mcsim.setup import Draws, Setup
 from mcsim.strategies.defined_benefit import bridge, closed_forms, objectives
-from mcsim.strategies.defined_benefit.passage import Passage
+from mcsim.strategies.defined_benefit.plan import FAR, Plan
+from mcsim.strategies.interest import accrual
 from mcsim.strategy import Strategy
 
 Ratio = Annotated[float, Range(0, 10, fraction=True)]
 
-FAR = 1e6
-"""Stands in the step for the level of a missing barrier, and of a surplus that is wiped out."""
 _CLEARANCE = 4.0
 """The standard deviations of a step that must fit between the barriers."""
-
-
-class Plan(NamedTuple):
-    liability: Any
-    normal_cost: Any
-    surplus: Any
-    """At time 0; a deficit is negative."""
-    underfunded: Any
-    rate: Any
-    dt: Any
-    interest: Any
-    """The rate times the step."""
-    weights: Any
-    """The holdings per unit of surplus."""
-    motion: Passage
-    """Of the level, in the model."""
-    lower: Any
-    upper: Any
-    power: Any
-    peak: Any
-    """The level at which the value function is steepest, to which its slope is scaled."""
-    logarithmic: bool
-    utility_unit: Any
-    """The utility per year of the first surplus."""
 
 
 class State(NamedTuple):
@@ -107,56 +81,11 @@ class DefinedBenefit(Strategy):
     risk_aversion: Annotated[float, Range(0.01, 100)] = 1.0
 
     def check(self) -> None:
-        if self.retirement_age <= self.entry_age:
-            problem = f"{self.retirement_age:g} is not after entry_age {self.entry_age:g}."
-            raise InputError("retirement_age", f"{problem} Raise it.")
+        check_retirement(self.entry_age, self.retirement_age)
         objectives.check(self)
 
     def prepare(self, setup: Setup) -> Plan:
-        model, service = setup.model, self.retirement_age - self.entry_age
-        liability, normal_cost = closed_forms.actuarial_values(self.benefits, service, model.rate)
-        surplus = (self.funding_ratio - 1) * liability
-        optimal = np.zeros(setup.assets) if self.objective == "secure" else model.growth_optimal()
-        multiple, power = objectives.best_policy(self, model.rate, float(optimal @ model.premium()))
-        drift, volatility = model.portfolio(multiple * optimal, setup.measure)
-        levels = self._level(self.ruin_ratio), self._level(self.target_ratio)
-        lower = min((level for level in levels if level < 0), default=-math.inf)
-        upper = max((level for level in levels if level > 0), default=math.inf)
-        peak = upper if power > 0 else lower
-        return Plan(
-            liability=liability,
-            normal_cost=normal_cost,
-            surplus=surplus,
-            underfunded=np.array(surplus < 0),
-            rate=model.rate,
-            dt=setup.dt,
-            interest=model.rate * setup.dt,
-            weights=multiple * optimal,
-            motion=Passage(drift - self.spread - volatility**2 / 2, volatility**2, -lower, upper),
-            lower=max(lower, -FAR),
-            upper=min(upper, FAR),
-            power=power,
-            peak=peak if math.isfinite(peak) else 0.0,
-            logarithmic=self.objective == "utility" and power == 0,
-            utility_unit=self._utility_unit(surplus, power, setup),
-        )
-
-    def _level(self, ratio: float | None) -> float:
-        """The level of a barrier; 0 if there is none on this side of full funding."""
-        scale = 0 if ratio is None else (ratio - 1) / (self.funding_ratio - 1)
-        return math.log(scale) if scale > 0 else 0.0
-
-    def _utility_unit(self, surplus: float, power: float, setup: Setup) -> float:
-        if self.objective != "utility":
-            return 0.0
-        size = math.log(abs(surplus))
-        if abs(power * size) > math.log(np.finfo(setup.dtype).max) / 3:
-            raise InputError(
-                "benefits",
-                f"utility is {abs(surplus):.3g} to the power {power:g}, too far from 1 for "
-                f"{setup.dtype}. Give benefits in a unit that makes the surplus nearer 1.",
-            )
-        return math.copysign(1, surplus) * math.exp(power * size) / power if power else size
+        return Plan.of(self, setup)
 
     def draws(self) -> Draws:
         return Draws(normals=1, uniforms=1)
@@ -173,13 +102,6 @@ class DefinedBenefit(Strategy):
         level = jnp.where(excess > 0, start + change, -FAR)
 
         variance = self._variance(move)
-        up = bridge.touch_probability(plan.upper - start, plan.upper - level, variance)
-        down = bridge.touch_probability(start - plan.lower, level - plan.lower, variance)
-        # If a step could touch both barriers, the nearer one has the first claim.
-        nearer = jnp.where(plan.upper - start < start - plan.lower, 1.0, -1.0)
-        draw = move.uniforms[0]
-        side = jnp.where(draw < jnp.where(nearer > 0, up, down), nearer, -nearer)
-
         surprise = growth - move.expected_growth(plan.weights)
         impatience = self.impatience * objectives.NEEDS[self.objective].impatience
         slope = jnp.exp(plan.power * (start - plan.peak) - impatience * move.time)
@@ -187,12 +109,12 @@ class DefinedBenefit(Strategy):
             level=level,
             previous=start,
             variance=variance,
-            side=jnp.where(draw < up + down, side, 0.0),
+            side=self._touched(start, level, variance, move.uniforms[0]),
             time=move.time + move.dt,
             discount=move.discount,
-            annuity=state.annuity + move.discount * _accrual(plan.rate, move.dt),
-            surpluses=state.surpluses + self._surpluses(start, state.discount, move.dt),
-            utility=state.utility + self._utility(start, move.time, move.dt),
+            annuity=state.annuity + move.discount * accrual(plan.rate, move.dt),
+            surpluses=state.surpluses + plan.expected_surpluses(start, state.discount, move.dt),
+            utility=state.utility + plan.expected_utility(start, move.time, move.dt),
             gains=state.gains + surprise,
             value_gains=state.value_gains + slope * surprise,
         )
@@ -203,25 +125,15 @@ class DefinedBenefit(Strategy):
         except InputError:  # a market such as history says nothing of the time between its dates
             return self.plan.motion.variance * move.dt
 
-    def _surpluses(self, level: Any, discount: Any, years: Any) -> Any:
-        """The expected discounted integral of the surplus over the next `years`, unstopped."""
-        rate = self.plan.motion.growth(1) - self.plan.rate
-        return discount * jnp.exp(level) * _accrual(rate, years)
-
-    def _utility(self, level: Any, time: Any, years: Any) -> Any:
-        """The expected utility of the next `years`, unstopped."""
-        plan, impatience = self.plan, self.impatience
-        if self.objective != "utility":
-            return 0.0
-        if plan.logarithmic:
-            accrual = _accrual(-impatience, years)
-            trend = (
-                plan.motion.drift * (accrual - years * jnp.exp(-impatience * years)) / impatience
-            )
-            flat = (plan.utility_unit + level) * accrual
-            return jnp.exp(-impatience * time) * (flat + trend)
-        accrual = _accrual(plan.motion.growth(plan.power) - impatience, years)
-        return plan.utility_unit * accrual * jnp.exp(plan.power * level - impatience * time)
+    def _touched(self, start: Any, end: Any, variance: Any, draw: Any) -> Any:
+        """The side on which the level touched a barrier between two dates, or 0."""
+        upper, lower = self.plan.upper, self.plan.lower
+        up = bridge.touch_probability(upper - start, upper - end, variance)
+        down = bridge.touch_probability(start - lower, end - lower, variance)
+        # If a step could touch both barriers, the nearer one has the first claim.
+        nearer = jnp.where(upper - start < start - lower, 1.0, -1.0)
+        side = jnp.where(draw < jnp.where(nearer > 0, up, down), nearer, -nearer)
+        return jnp.where(draw < up + down, side, 0.0)
 
     def stopped(self, state: State) -> Any:
         return state.side != 0
@@ -234,8 +146,8 @@ class DefinedBenefit(Strategy):
         time, discount = state.time - unused, state.discount * jnp.exp(plan.rate * unused)
 
         # Taking back what is expected to follow the exit leaves the means exact at any step.
-        annuity = state.annuity - state.discount * _accrual(plan.rate, unused)
-        surpluses = state.surpluses - self._surpluses(level, discount, unused)
+        annuity = state.annuity - state.discount * accrual(plan.rate, unused)
+        surpluses = state.surpluses - plan.expected_surpluses(level, discount, unused)
         supplementary = -self.spread * plan.surplus * surpluses
         outputs = events | {
             "exit_time": time,
@@ -248,12 +160,12 @@ class DefinedBenefit(Strategy):
         if self.objective == "max-reward":
             outputs["reward"] = events["success"] * jnp.exp(-self.impatience * time)
         if self.objective == "utility":
-            later = self._utility(jnp.where(level > -FAR, level, 0), time, unused)
+            later = plan.expected_utility(jnp.where(level > -FAR, level, 0), time, unused)
             outputs["utility"] = state.utility - later
         return outputs
 
     def _events(self, state: State) -> dict[str, Any]:
-        side = jnp.where(self.plan.underfunded, -state.side, state.side)
+        side = jnp.where(self.plan.surplus < 0, -state.side, state.side)
         return {"success": side > 0, "ruin": side < 0, "running": side == 0}
 
     def _final_level(self, state: State) -> Any:
@@ -306,10 +218,8 @@ class DefinedBenefit(Strategy):
                 "One step can touch both barriers, which biases the results. "
                 f"Raise steps_per_year to {math.ceil(needed):,} or more."
             )
-        if (
-            setup.continuous
-            and (running := closed_forms.exits(self, setup.years)["running"]) > 1e-4
-        ):
+        running = closed_forms.exits(self, setup.years)["running"] if setup.continuous else 0
+        if running > 1e-4:
             notes.append(
                 f"{running:.2%} of paths are expected to be running at the horizon. Simulated "
                 "outputs stop there, whereas the closed forms have no horizon."
@@ -321,9 +231,3 @@ class DefinedBenefit(Strategy):
         from mcsim.strategies.defined_benefit.published import rows
 
         return rows()
-
-
-def _accrual(rate: Any, years: Any) -> Any:
-    """The integral of exp(rate t) from 0 to `years`."""
-    rate = jnp.where(jnp.abs(rate) < 1e-12, 1e-12, rate)
-    return jnp.expm1(rate * years) / rate

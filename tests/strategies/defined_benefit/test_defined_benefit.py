@@ -8,6 +8,7 @@ from scipy.integrate import quad
 import mcsim as mc
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
+from mcsim.published import analytic
 from mcsim.strategies import DefinedBenefit
 from mcsim.strategies.defined_benefit import closed_forms, published
 
@@ -31,7 +32,7 @@ def case(fields, market=MARKET, **run):
 
 
 def forms(*arguments, **run):
-    return published.forms(case(*arguments, **run))
+    return analytic(case(*arguments, **run))
 
 
 def agrees_with_known_means(scenario):
@@ -111,6 +112,7 @@ def test_log_utility_is_proposition_5_1():
         (UNDER | {"spread": -0.05}, mc.BlackScholes(rate=-0.01, drift=0.05, volatility=0.2)),
         (UNDER, mc.BlackScholes(0.05, [0.09, 0.07, 0.1], [0.2, 0.1, 0.3], 0.3)),
         (UTILITY | OVER | {"spread": 0.04}, MARKET),
+        (UTILITY | OVER | {"spread": 0.04, "impatience": 1e-9}, MARKET),
         (UTILITY | UNDER | {"ruin_ratio": 0.6}, MARKET),
     ],
 )
@@ -222,7 +224,7 @@ def test_the_misprints_are_one_wrong_sign():
         return values["contributions_pv"] - 2 * values["supplementary_pv"]
 
     def secure(reduction):
-        return subtracted(published.forms(published.scenario(reduction, published.SECURE_SPREAD)))
+        return subtracted(analytic(published.scenario(reduction, published.SECURE_SPREAD)))
 
     rows = [row for row in DefinedBenefit.published() if row.figure and row.closed_form is not None]
     assert all(abs(row.closed_form - row.figure.value) <= row.figure.unit for row in rows)
@@ -230,7 +232,7 @@ def test_the_misprints_are_one_wrong_sign():
     assert len(costs) == 40
     for row in costs:
         reduction = (row.scenario.strategy.target_ratio - 0.8) / 0.2
-        ratio = 100 * subtracted(published.forms(row.scenario)) / secure(reduction)
+        ratio = 100 * subtracted(analytic(row.scenario)) / secure(reduction)
         if row.printed == ">100%":
             assert ratio > 100
         else:
@@ -244,5 +246,5 @@ def test_the_misprints_are_one_wrong_sign():
                 reduction,
                 sharpe,
             )
-            ruin = published.forms(published.scenario(reduction, spread, sharpe))["ruin"]
+            ruin = analytic(published.scenario(reduction, spread, sharpe))["ruin"]
             assert 100 * ruin == pytest.approx(float(printed), abs=0.01)

@@ -1,0 +1,122 @@
+"""What a defined-benefit plan works out before its first step.
+
+The *level* is the logarithm of the surplus over its first value. A deficit is a negative surplus.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.setup import Setup
+from mcsim.strategies.defined_benefit import closed_forms, objectives
+from mcsim.strategies.defined_benefit.passage import Passage
+from mcsim.strategies.interest import accrual, mean_time
+
+if TYPE_CHECKING:
+    from mcsim.strategies.defined_benefit.strategy import DefinedBenefit
+
+FAR = 1e6
+"""Stands in the step for the level of a missing barrier, and of a surplus that is wiped out."""
+
+
+class Utility(NamedTuple):
+    """Per year, it is `first` times exp(`power` level), or `first` plus the level."""
+
+    first: Any
+    power: Any
+    logarithmic: bool
+    impatience: Any
+
+    @classmethod
+    def of(cls, surplus: float, power: float, impatience: float, dtype: str) -> "Utility":
+        size = math.log(abs(surplus))
+        if abs(power * size) > math.log(np.finfo(dtype).max) / 3:
+            raise InputError(
+                "benefits",
+                f"utility is {abs(surplus):.3g} to the power {power:g}, too far from 1 for "
+                f"{dtype}. Give benefits in a unit that makes the surplus nearer 1.",
+            )
+        first = math.copysign(1, surplus) * math.exp(power * size) / power if power else size
+        return cls(first, power, power == 0, impatience)
+
+    def expected(self, motion: Passage, level: Any, time: Any, years: Any) -> Any:
+        """That of the next `years`, unstopped, and discounted to time 0."""
+        if self.logarithmic:
+            mean = self.first + level + motion.drift * mean_time(-self.impatience, years)
+            return mean * accrual(-self.impatience, years) * jnp.exp(-self.impatience * time)
+        per_unit = accrual(motion.growth(self.power) - self.impatience, years)
+        return self.first * per_unit * jnp.exp(self.power * level - self.impatience * time)
+
+    def until_exit(self, motion: Passage) -> float:
+        """On the host, its mean with no horizon."""
+        mean = self.first * motion.accrued(self.impatience, self.power)
+        return mean + motion.accrued(self.impatience, order=1) if self.logarithmic else mean
+
+
+class Plan(NamedTuple):
+    liability: Any
+    normal_cost: Any
+    surplus: Any
+    """At time 0."""
+    rate: Any
+    dt: Any
+    interest: Any
+    """The rate times the step."""
+    weights: Any
+    """The holdings per unit of surplus."""
+    motion: Passage
+    """Of the level, in the model."""
+    lower: Any
+    upper: Any
+    power: Any
+    """As in `objectives.Policy`."""
+    peak: Any
+    """The level at which the value function is steepest, to which its slope is scaled."""
+    utility: Utility | None
+
+    @classmethod
+    def of(cls, fund: "DefinedBenefit", setup: Setup) -> "Plan":
+        model, service = setup.model, fund.retirement_age - fund.entry_age
+        liability, normal_cost = closed_forms.actuarial_values(fund.benefits, service, model.rate)
+        surplus = (fund.funding_ratio - 1) * liability
+        optimal = np.zeros(setup.assets) if fund.objective == "secure" else model.growth_optimal()
+        multiple, power = objectives.best_policy(fund, model.rate, float(optimal @ model.premium()))
+        drift, volatility = model.portfolio(multiple * optimal, setup.measure)
+        lower, upper = _barriers(fund)
+        peak, utility = upper if power > 0 else lower, None
+        if fund.objective == "utility":
+            utility = Utility.of(surplus, power, fund.impatience, setup.dtype)
+        return cls(
+            liability=liability,
+            normal_cost=normal_cost,
+            surplus=surplus,
+            rate=model.rate,
+            dt=setup.dt,
+            interest=model.rate * setup.dt,
+            weights=multiple * optimal,
+            motion=Passage(drift - fund.spread - volatility**2 / 2, volatility**2, -lower, upper),
+            lower=max(lower, -FAR),
+            upper=min(upper, FAR),
+            power=power,
+            peak=peak if math.isfinite(peak) else 0.0,
+            utility=utility,
+        )
+
+    def expected_surpluses(self, level: Any, discount: Any, years: Any) -> Any:
+        """The discounted integral of exp(level) over the next `years`, unstopped."""
+        return discount * jnp.exp(level) * accrual(self.motion.growth(1) - self.rate, years)
+
+    def expected_utility(self, level: Any, time: Any, years: Any) -> Any:
+        """As `Utility.expected`, and 0 for the objectives that have none."""
+        return self.utility.expected(self.motion, level, time, years) if self.utility else 0.0
+
+
+def _barriers(fund: "DefinedBenefit") -> tuple[float, float]:
+    """Their levels. One that is missing, or is beyond full funding, is infinitely far."""
+    ratios = [ratio for ratio in (fund.ruin_ratio, fund.target_ratio) if ratio is not None]
+    scales = [(ratio - 1) / (fund.funding_ratio - 1) for ratio in ratios]
+    lower = min((math.log(scale) for scale in scales if 0 < scale < 1), default=-math.inf)
+    return lower, max((math.log(scale) for scale in scales if scale > 1), default=math.inf)
