@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, ndtr
+from scipy.special import ndtr
 
-from mcsim.errors import InputError
+from mcsim.amounts import annuity_certain
 from mcsim.mortality import Mortality
 
 
@@ -22,9 +22,6 @@ class Contract(NamedTuple):
         """The contract whose payments either way have the same expected present value."""
         service = retirement - entry
         survival = float(mortality.survival(entry, retirement))
-        if not survival > 1e-9:
-            problem = f"hardly anyone lives to {retirement:g}, so no pension is fair."
-            raise InputError("retirement_age", f"{problem} Lower it, or change mortality.")
         drawn = survival * math.exp(-rate * service) * mortality.annuity(retirement, rate)
         return cls(service, mortality.annuity(entry, rate, retirement) / drawn, rate)
 
@@ -35,12 +32,12 @@ class Contract(NamedTuple):
         """
         whole, retired = end - start, np.clip(end - self.service, 0, end - start)
         working = whole - retired
-        saved = working * exprel(self.rate * working) * np.exp(self.rate * retired)
-        return saved - self.pension * retired * exprel(self.rate * retired)
+        saved = annuity_certain(-self.rate, working) * np.exp(self.rate * retired)
+        return saved - self.pension * annuity_certain(-self.rate, retired)
 
     def turning_time(self) -> float:
         """When the reserve turns negative."""
-        years = self.service * exprel(self.rate * self.service) / self.pension
+        years = annuity_certain(-self.rate, self.service) / self.pension
         if self.rate * years >= 1:
             return math.inf
         return self.service + (-math.log1p(-self.rate * years) / self.rate if self.rate else years)
@@ -80,9 +77,9 @@ class Outcome(NamedTuple):
         def excess(size: float) -> float:
             return self.shortfall(math.exp(size)) - probability
 
-        if excess(ends[0]) <= 0 or excess(ends[1]) > 0:
-            return 0.0 if excess(ends[0]) <= 0 else math.inf
-        return math.exp(brentq(excess, *ends, xtol=1e-13))
+        if excess(ends[0]) <= 0:
+            return 0.0
+        return math.inf if excess(ends[1]) > 0 else math.exp(brentq(excess, *ends, xtol=1e-13))
 
     def _exposed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where the reserve is negative: the chance, and the law of the log wealth to cover it."""

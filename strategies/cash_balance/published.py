@@ -6,7 +6,7 @@ from functools import partial
 
 from mcsim.engine.scenario import Scenario
 from mcsim.markets.black_scholes import BlackScholes
-from mcsim.published import Published
+from mcsim.published import Published, analytic
 from mcsim.strategies.cash_balance.strategy import CashBalance
 
 
@@ -24,14 +24,10 @@ def scenario(rate: float = 0.02, wealth: float = 1.0) -> Scenario:
     return Scenario.of(fund, market, {"years": 75, "steps_per_year": 1, "paths": 1_000_000})
 
 
-def forms(case: Scenario) -> dict[str, float]:
-    return case.strategy.prepared(case.setup).analytic(case.setup)
-
-
 def rows() -> Iterator[Published]:
     row = partial(Published, source="Battocchio, Menoncin and Scaillet (2004), section 3")
     case = scenario()
-    values = forms(case)
+    values = analytic(case)
     yield row(
         quantity="pension at a rate of 2%",
         printed="11.77",
@@ -42,7 +38,7 @@ def rows() -> Iterator[Published]:
     yield row(
         quantity="pension at a rate of 5%",
         printed="11.77",
-        closed_form=forms(scenario(rate=0.05))["pension"],
+        closed_form=analytic(scenario(rate=0.05))["pension"],
     )
     yield row(quantity="turning age", printed="82.5", closed_form=values["turning_age"])
     yield row(
@@ -62,7 +58,7 @@ def rows() -> Iterator[Published]:
         quantity=f"shortfall from the required capital of {values['required_capital']:.5f}",
         printed="0.01%",
         tolerance=1e-12,
-        closed_form=forms(funded)["shortfall"],
+        closed_form=analytic(funded)["shortfall"],
         scenario=funded,
         read="shortfall",
     )

@@ -10,11 +10,12 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.fields import Fraction, NonNegative, Range
 from mcsim.kernels.table import Table
-from mcsim.mortality import MAX_AGE, Age, Gompertz, Mortality
+from mcsim.mortality import MAX_AGE, Age, Gompertz, Mortality, check_retirement
 from mcsim.move import Move
 from mcsim.published import Published
 from mcsim.setup import Draws, Setup
 from mcsim.strategies.cash_balance.closed_forms import Contract, Outcome
+from mcsim.strategies.interest import accrual
 from mcsim.strategy import Strategy
 
 
@@ -80,9 +81,7 @@ class CashBalance(Strategy):
     shortfall_limit: Annotated[float, Range(1e-12, 0.5, fraction=True)] = 1e-4
 
     def check(self) -> None:
-        if self.retirement_age <= self.entry_age:
-            problem = f"{self.retirement_age:g} is not after entry_age {self.entry_age:g}."
-            raise InputError("retirement_age", f"{problem} Raise it.")
+        check_retirement(self.entry_age, self.retirement_age, self.mortality)
         if self.profit_share and self.surplus_share:
             raise InputError(
                 "surplus_share",
@@ -154,7 +153,7 @@ class CashBalance(Strategy):
         surplus = state.surplus * growth * jnp.exp(-leak)
 
         before, after = state.surplus * state.discount, surplus * move.discount
-        leaked = leak * before * _mean_exp(jnp.log(expected) - interest - leak)
+        leaked = leak * before * accrual(jnp.log(expected) - interest - leak, 1)
         shared = leaked + phi * plan.sharing[i] * (after - before + leaked)
 
         surprise = growth / expected - 1
@@ -235,9 +234,3 @@ class CashBalance(Strategy):
         from mcsim.strategies.cash_balance.published import rows
 
         return rows()
-
-
-def _mean_exp(x: Any) -> Any:
-    """The mean of exp on the interval from 0 to x."""
-    small = jnp.abs(x) < 1e-6
-    return jnp.where(small, 1 + x / 2, jnp.expm1(x) / jnp.where(small, 1, x))

@@ -4,6 +4,7 @@ Every rule acts on the cushion, which is wealth plus the value of future income 
 and holds multiples of the growth-optimal weights.
 """
 
+import abc
 import itertools
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcsim.amounts import annuity_certain
 from mcsim.strategies.mean_variance.consumption import Spans
 
 _SLEEVE_VOLATILITY = 0.01
@@ -37,8 +39,8 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Riskless:
-    """`std-dev`: over a short time the penalty, of order sqrt(dt), outweighs any premium."""
+class Policy(abc.ABC):
+    """One kind of investor, over a horizon and in a market."""
 
     years: float
     rate: float
@@ -50,6 +52,22 @@ class Riskless:
         """When consuming is worth more than saving."""
         return [(0.0, self.years)] if self.rate < self.impatience else []
 
+    @abc.abstractmethod
+    def schedule(self, cushion: float, times: np.ndarray) -> Schedule:
+        """The rule on the dates of a run, from a first cushion."""
+
+    @abc.abstractmethod
+    def outcome(self, cushion: float) -> Outcome:
+        """What the rule makes of a first cushion, in continuous time."""
+
+    def _saved(self, years: Any) -> Any:
+        """What 1 in cash for so many years is worth to the investor."""
+        return np.exp((self.rate - self.impatience) * years)
+
+
+class StdDev(Policy):
+    """No risk: over a short time the penalty, of order sqrt(dt), outweighs any premium."""
+
     def schedule(self, cushion: float, times: np.ndarray) -> Schedule:
         nothing = np.zeros(len(times) - 1)
         return Schedule(nothing, 0.0, nothing)
@@ -57,29 +75,26 @@ class Riskless:
     def outcome(self, cushion: float) -> Outcome:
         return Outcome(cushion * self._saved(self.years), 0.0, 0.0, 0.0)
 
-    def _saved(self, years: Any) -> Any:
-        """What 1 in cash for so many years is worth to the investor."""
-        return np.exp((self.rate - self.impatience) * years)
 
-
-class Constant(Riskless):
+class Constant(Policy):
     """Proposition 4.3.1: an amount that depends only on time."""
 
     def schedule(self, cushion: float, times: np.ndarray) -> Schedule:
         dt = times[1]
         scale = _SLEEVE_VOLATILITY / (np.sqrt(self.sharpe_squared * dt) or 1)
         # A stake grows with cash during its step; this one has the rule's average present value.
-        amount = _annuity(self.impatience, dt) / dt / self._saved(self.years - times[:-1])
+        amount = annuity_certain(self.impatience, dt) / dt / self._saved(self.years - times[:-1])
         return Schedule(amount / self.risk_aversion / scale, 0.0, np.full(len(amount), scale))
 
     def outcome(self, cushion: float) -> Outcome:
         gamma, saved = self.risk_aversion, self._saved(self.years)
-        gain = self.sharpe_squared / gamma * _annuity(self.impatience, self.years)
-        penalty = self.sharpe_squared / gamma * _annuity(2 * self.impatience, self.years) / 2
+        per_year = self.sharpe_squared / gamma
+        gain = per_year * annuity_certain(self.impatience, self.years)
+        penalty = per_year * annuity_certain(2 * self.impatience, self.years) / 2
         return Outcome(cushion * saved + gain, 2 * penalty / gamma, penalty, 1 / (gamma * saved))
 
 
-class Precommitted(Riskless):
+class Precommitted(Policy):
     """Remark 4.2.1: the distance below a target is itself a portfolio, short in the weights."""
 
     def schedule(self, cushion: float, times: np.ndarray) -> Schedule:
@@ -92,7 +107,7 @@ class Precommitted(Riskless):
         return Outcome(cushion * saved + gain, gain / gamma, gain / 2, (gain + 1 / gamma) / saved)
 
 
-class WealthScaled(Riskless):
+class WealthScaled(Policy):
     """Proposition 4.4.1: the cushion is kept at q(t) times the weights.
 
     The paper's a and f are exponentials of the integrals of q and of its square over the time left.
@@ -151,13 +166,9 @@ class WealthScaled(Riskless):
         return solved.sol
 
 
-POLICIES = {
+POLICIES: dict[str, type[Policy]] = {
     "constant": Constant,
     "wealth-scaled": WealthScaled,
-    "std-dev": Riskless,
+    "std-dev": StdDev,
     "precommitted": Precommitted,
 }
-
-
-def _annuity(rate: float, years: float) -> float:
-    return -np.expm1(-rate * years) / rate if rate else years

@@ -4,7 +4,7 @@ from typing import Any
 
 from mcsim.engine.scenario import Run, Scenario
 from mcsim.markets.black_scholes import BlackScholes
-from mcsim.published import Published
+from mcsim.published import Published, analytic
 from mcsim.strategies.mean_variance.strategy import MeanVariance
 
 _SOURCE = "Kronborg (2014), chapter 4"
@@ -35,7 +35,7 @@ def rows() -> list[Published]:
             impatience=impatience,
         )
         scenario = Scenario(market, strategy, Run(years=15, paths=200_000))
-        forms = strategy.prepared(scenario.setup).analytic(scenario.setup)
+        forms = analytic(scenario)
         readers: dict[str, Any] = {"mean": "reward"}
         if kind != "precommitted":  # its fourth moment is too large for an honest error bar
             readers["std"] = lambda result: result["reward"].std

@@ -15,7 +15,7 @@ from mcsim.move import Move
 from mcsim.published import Published
 from mcsim.setup import Setup
 from mcsim.strategies.mean_variance.consumption import Consumption
-from mcsim.strategies.mean_variance.policies import POLICIES, Outcome, Riskless, Schedule
+from mcsim.strategies.mean_variance.policies import POLICIES, Outcome, Policy, Schedule
 from mcsim.strategy import Strategy
 
 
@@ -116,7 +116,7 @@ class MeanVariance(Strategy):
             switch_time=consumption.switch_time,
         )
 
-    def _consumption(self, policy: Riskless) -> tuple[Consumption, float]:
+    def _consumption(self, policy: Policy) -> tuple[Consumption, float]:
         """The schedule, and the cushion that it leaves at time 0."""
         years, rate = policy.years, policy.rate
         high = self.min_consumption if self.max_consumption is None else self.max_consumption

@@ -12,6 +12,7 @@ import mcsim as mc
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
 from mcsim.mortality import Gompertz
+from mcsim.published import analytic
 from mcsim.strategies import CashBalance
 from mcsim.strategies.cash_balance import published
 from mcsim.strategies.cash_balance.closed_forms import Contract
@@ -37,12 +38,12 @@ def agrees_with_known_means(scenario):
 
 
 def test_the_worked_example():
-    forms = published.forms(case())
+    forms = analytic(case())
     expected = {"pension": 4.14640, "turning_age": 82.51815, "shortfall": 0.08952}
     expected["required_capital"] = 28.76492
     assert {name: forms[name] for name in expected} == pytest.approx(expected, abs=6e-6)
     assert forms["reserve"] == pytest.approx(-86.7742, abs=5e-5)
-    assert published.forms(published.scenario(0.05))["pension"] == pytest.approx(11.77098, abs=5e-6)
+    assert analytic(published.scenario(0.05))["pension"] == pytest.approx(11.77098, abs=5e-6)
     for row in CashBalance.published():
         if row.figure:
             assert abs(row.closed_form - row.figure.value) <= (row.tolerance or row.figure.unit)
@@ -117,14 +118,14 @@ def test_limits_and_other_markets(fields, market):
 
 
 def test_no_capital_is_required_before_the_turning_age():
-    forms = published.forms(case(years=57))
+    forms = analytic(case(years=57))
     assert forms["shortfall"] == forms["required_capital"] == 0
 
 
 @pytest.mark.parametrize("draw_death", [False, True])
 def test_the_required_capital_gives_the_shortfall_asked_for(draw_death):
     fields = {"draw_death": draw_death, "shortfall_limit": 0.02}
-    capital = published.forms(case(fields))["required_capital"]
+    capital = analytic(case(fields))["required_capital"]
     assert_agrees(mc.simulate(case(fields | {"wealth": capital}))["shortfall"], 0.02)
 
 
