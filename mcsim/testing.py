@@ -30,6 +30,8 @@ _PLAIN = {
     "outputs": None,
     "terms": "nominal",
     "tracked_paths": 0,
+    "checkpoint": None,
+    "scheduler": None,
 }
 
 Findings = Iterator[tuple[str, str | None]]
@@ -47,8 +49,8 @@ def check_conformance(
     - `control means`: each control has the mean that `control_means` states.
     - `budget`: under the risk-neutral measure, the outputs are worth what `self_financing` states.
 
-    Means must agree within 4 standard errors, so more paths make a sharper test. Sampling is plain
-    and amounts are nominal, whatever the settings.
+    Means must agree within 4 standard errors, so more paths make a sharper test. Whatever the
+    settings, sampling is plain, amounts are nominal, and runs are local and have no checkpoint.
 
     Returns:
         The names of the checks that applied. The last three need the strategy to state something.
@@ -185,12 +187,13 @@ def _nudged(scenario: Scenario) -> tuple[Scenario, list[str]]:
     # A market that stops matching `assume` may rightly lose its closed forms and controls.
     parts = ["strategy"] if scenario.run.assume else ["strategy", "market"]
     changes = {path: 0.99 * x for part in parts for path, x in _numbers(tables[part], part)}
-    accepted: list[str] = []
-    for group in (changes, *({path: value} for path, value in changes.items())):
-        if len(accepted) < len(changes):
-            with suppress(InputError):
-                scenario = _Claims(scenario.replace(group)).scenario
-                accepted += group
+    with suppress(InputError):
+        return _Claims(scenario.replace(changes)).scenario, list(changes)
+    accepted = []
+    for path, value in changes.items():
+        with suppress(InputError):
+            scenario = _Claims(scenario.replace({path: value})).scenario
+            accepted.append(path)
     return scenario, accepted
 
 

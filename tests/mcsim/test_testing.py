@@ -101,6 +101,12 @@ def test_only_the_checks_that_applied_are_listed():
     assert check_conformance(scenario) == ["block size", "recompiling"]
 
 
+def test_the_scenarios_checkpoint_is_left_alone(tmp_path):
+    scenario = mc.Scenario(MARKET, Silent(), SETTINGS | {"checkpoint": tmp_path / "run.npz"})
+    assert check_conformance(scenario) == ["block size", "recompiling"]
+    assert not list(tmp_path.iterdir())
+
+
 @pytest.mark.parametrize(
     ("broken", "check"),
     [
