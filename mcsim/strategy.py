@@ -53,7 +53,10 @@ class Strategy(Component):
         """The numbers to summarise at the horizon. A boolean is summarised as a probability."""
 
     def track(self, state: Any) -> dict[str, Any]:
-        """The numbers to follow through time; by default the outputs."""
+        """The numbers to follow through time; by default the outputs.
+
+        One that describes the step just ended, such as a payment, may be NaN at time 0.
+        """
         return self.outputs(state)
 
     def stopped(self, state: Any) -> Any:

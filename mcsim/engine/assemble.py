@@ -44,7 +44,7 @@ def assemble(
         notes.append("Closed forms are in nominal terms; only simulated amounts are deflated.")
     notes += [f"{k} is undefined here." for k, v in (analytic | derived).items() if np.isnan(v)]
     for name, fan in tracked.items():
-        if len(gaps := fan.times[np.isnan(fan.mean)]):
+        if len(gaps := fan.times[1:][np.isnan(fan.mean[1:])]):
             notes.append(f"The tracked {name} is not finite at {len(gaps)} dates from {gaps[0]:g}.")
     if failed := [name for name, output in conclusion.outputs.items() if output.nonfinite]:
         message = f"not finite on some paths, and so without an estimate: {', '.join(failed)}"
