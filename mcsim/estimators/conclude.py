@@ -65,12 +65,13 @@ class Conclusion:
             nudge[i] = 1e-6 * (abs(self._means[i]) or self._scales[i])
             above, below = at(self._means + nudge), at(self._means - nudge)
             slopes[:, i] = [(above[name] - below[name]) / (2 * nudge[i]) for name in values]
-        errors = np.einsum(
-            "ki,ij,kj->k", slopes * self._scales, self._covariance, slopes * self._scales
-        )
+        units = np.abs(slopes * self._scales).max(1, initial=1e-300)  # so that no square underflows
+        standard = slopes * self._scales / units[:, None]
+        variances = np.einsum("ki,ij,kj->k", standard, self._covariance, standard)
+        errors = units * np.sqrt(np.maximum(variances, 0))
         floors = np.abs(slopes) @ self._floors
         return {
-            name: Estimate.around(value, math.sqrt(max(error, 0)), floor, self._critical)
+            name: Estimate.around(value, error, floor, self._critical)
             for (name, value), error, floor in zip(values.items(), errors, floors, strict=True)
         }
 

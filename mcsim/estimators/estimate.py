@@ -28,6 +28,12 @@ class Estimate(float):
     def missing(cls) -> Self:
         return cls(math.nan, math.nan, (math.nan, math.nan))
 
+    def scaled(self, factor: float) -> Self:
+        """In other units."""
+        return type(self)(
+            self * factor, self.stderr * abs(factor), sorted(x * factor for x in self.ci)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return {"mean": float(self), "stderr": self.stderr, "ci": list(self.ci)}
 
