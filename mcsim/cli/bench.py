@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.common import Json, Out, Plot, progress_bar, show
+from mcsim.cli.common import Json, Out, Plot, check_drawings, draw, progress_bar, show
 from mcsim.errors import InputError
 from mcsim.files import read_text
-from mcsim.io.export import check_destination, check_figure_destination, save_figure
+from mcsim.io.export import check_destination
 
 HEADLINE = ("endowment", "bonus-fund", "mean-variance", "obpi-european")
 
@@ -36,9 +36,8 @@ def bench(
     """
     if out:
         check_destination(out)
-    if plot:
-        check_figure_destination(plot)
-    from mcsim.studies.bench_result import Machines
+    check_drawings(None, plot)
+    from mcsim.studies.results.bench import Machines
 
     if saved:
         machines = Machines({str(path): _load(path) for path in saved})
@@ -47,8 +46,7 @@ def bench(
         result = _measure(scenario or list(HEADLINE), backend, seconds)
         machines = Machines({result.title: result})
         show(result, json, out)
-    if plot:
-        save_figure(machines.plot(), plot)
+    draw(machines, None, plot)
     if not saved and not result.correct:
         raise typer.Exit(1)
 
@@ -67,7 +65,7 @@ def _measure(sources: list[str], backends: list[str] | None, seconds: float) -> 
 
 
 def _load(path: Path) -> Any:
-    from mcsim.studies.bench_result import Bench
+    from mcsim.studies.results.bench import Bench
 
     text = read_text(path, 16 << 20)
     try:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -30,7 +31,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a tabl
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also save to a .json or .csv file.")
 ]
-
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
 ]
@@ -50,6 +50,7 @@ def open_scenario(
     from mcsim.io.load import load_scenario
 
     use_compile_cache()
+    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     return load_scenario(source, assignments or ())
 
 

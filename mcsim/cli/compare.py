@@ -1,6 +1,5 @@
 """`mcsim compare`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -51,7 +50,6 @@ def compare(
 
     stems = [Path(source).stem for source in sources]
     names = stems if len(set(stems)) == len(set(sources)) else sources
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     with progress_bar() as progress:
         comparison = compare(
             dict(zip(unique(names), scenarios, strict=True)),

@@ -61,7 +61,7 @@ def optimize(
         check_destination(save_network, (".json",))
     check_drawings(report, None)
     scenario = open_scenario(source, assignments, out)
-    from mcsim.studies.optimize import network_among, optimize
+    from mcsim.studies.optimize.study import network_among, optimize
 
     network = network_among(scenario, bounds)
     if save_network and not network:

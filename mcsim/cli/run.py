@@ -1,9 +1,8 @@
 """`mcsim run`."""
 
-import warnings
-
 import typer
 
+import mcsim
 from mcsim.cli.common import (
     Assignments,
     Json,
@@ -30,21 +29,18 @@ def run(
     """Simulate a scenario. Ctrl-C prints the result so far."""
     check_drawings(report, plot)
     scenario = open_scenario(source, assignments, out)
-    from mcsim.engine.result import Interrupted, Result
-    from mcsim.engine.simulate import Halted, simulate
 
-    def deliver(result: Result | None) -> None:
+    def deliver(result: mcsim.Result | None) -> None:
         show(result, json, out)
         draw(result, report, plot)
 
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     try:
         with progress_bar() as progress:
-            result = simulate(scenario, progress=progress)
-    except Interrupted as interruption:
+            result = mcsim.simulate(scenario, progress=progress)
+    except mcsim.Interrupted as interruption:
         deliver(interruption.result)
         raise typer.Exit(130) from None
-    except Halted as failure:
+    except mcsim.Halted as failure:
         deliver(failure.result)
         raise
     deliver(result)

@@ -1,10 +1,10 @@
 """`mcsim sensitivities`."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
+import mcsim
 from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
 
 
@@ -24,9 +24,6 @@ def sensitivities(
 ) -> None:
     """Differentiate every output in every numeric field."""
     scenario = open_scenario(source, assignments, out)
-    from mcsim.studies.sensitivities import sensitivities
-
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     with progress_bar("fields") as progress:
-        study = sensitivities(scenario, fields=fields or None, progress=progress)
+        study = mcsim.sensitivities(scenario, fields=fields or None, progress=progress)
     show(study, json, out)

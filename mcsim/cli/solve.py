@@ -1,10 +1,10 @@
 """`mcsim solve`."""
 
-import warnings
 from typing import Annotated
 
 import typer
 
+import mcsim
 from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
 from mcsim.errors import InputError
 
@@ -35,12 +35,10 @@ def solve(
         raise InputError("--between", f"expected LOW:HIGH, such as 0:1, not {between!r}.")
     scenario = open_scenario(source, assignments, out)
     from mcsim.io.load import parse_value
-    from mcsim.studies.solve import solve
 
     limits = None if between is None else [parse_value(end.strip()) for end in between.split(":")]
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     with progress_bar("runs") as progress:
-        solution = solve(
+        solution = mcsim.solve(
             scenario,
             vary=field,
             target={name: parse_value(goal)},

@@ -1,6 +1,5 @@
 """`mcsim sweep`."""
 
-import warnings
 from typing import Annotated
 
 import typer
@@ -54,12 +53,14 @@ def sweep(
         if field in axes:
             raise InputError(field, "this is varied twice. Put its values in one list.")
         axes[field] = values
+    if (risk or reward) and not (report or plot):
+        option = "--risk" if risk else "--reward"
+        raise InputError(option, "this chooses an axis of a chart. Add --plot or --report.")
     check_drawings(report, plot)
     scenario = open_scenario(source, assignments, out)
-    from mcsim.studies.sweep import sweep
+    from mcsim.studies.sweep import run_grid
 
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
     with progress_bar("points") as progress:
-        result = sweep(scenario, vary=axes, progress=progress)
+        result = run_grid(scenario, axes, progress, list(filter(None, (risk, reward))))
     show(result, json, out)
     draw(result, report, plot, risk=risk, reward=reward)

@@ -4,8 +4,19 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import Assignments, Json, Out, Plot, Source, open_scenario, progress_bar, show
-from mcsim.io.export import check_figure_destination, save_figure
+import mcsim
+from mcsim.cli.common import (
+    Assignments,
+    Json,
+    Out,
+    Plot,
+    Source,
+    check_drawings,
+    draw,
+    open_scenario,
+    progress_bar,
+    show,
+)
 
 
 def variance(
@@ -25,13 +36,10 @@ def variance(
 
     The exit status is 1 if an estimate is biased or an interval too narrow.
     """
-    if plot:
-        check_figure_destination(plot)
+    check_drawings(None, plot)
     scenario = open_scenario(source, assignments, out)
-    from mcsim.studies.variance import variance
-
     with progress_bar("runs") as progress:
-        study = variance(
+        study = mcsim.variance(
             scenario,
             seeds=seeds,
             paths=paths,
@@ -40,7 +48,6 @@ def variance(
             progress=progress,
         )
     show(study, json, out)
-    if plot:
-        save_figure(study.plot(), plot)
+    draw(study, None, plot)
     if not study.honest:
         raise typer.Exit(1)

@@ -30,9 +30,7 @@ def as_csv(records: list[dict[str, Any]]) -> str:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r", "\n")
-    ):
+    if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")):
         return f"'{value}"  # a spreadsheet would run it as a formula
     return None if isinstance(value, float) and math.isnan(value) else value
 

@@ -20,29 +20,31 @@ from mcsim.kernels import loop
 from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.vectors import total
-from mcsim.studies.bench_result import Bench, Measurement
+from mcsim.studies.results.bench import Bench, Measurement
+from mcsim.studies.runs import (
+    Progress,
+    repeatable,
+    with_run,
+)
+from mcsim.studies.validation import z_score
 
-_PLAIN = {
-    "controls": False,
-    "tracked_paths": 0,
-    "tolerance": None,
-    "checkpoint": None,
-    "scheduler": None,
-}
+_PLAIN = {"controls": False, "tolerance": None, "scheduler": None}
+_FAR = 999
+"""The z that stands for a mean which is not finite, or which is wrong with no error at all."""
 
 
 def bench(
     scenarios: Mapping[str, Scenario],
     backends: Sequence[str],
     seconds: float,
-    progress: Callable[[int, int], None],
+    progress: Progress,
 ) -> Bench:
     """Time each scenario with controls off, on runs of about `seconds` each."""
     cases = list(itertools.product(scenarios, backends, ("float32", "float64")))
     measurements, scaling = [], {}
     for done, (name, backend, dtype) in enumerate(cases):
         progress(done, len(cases))
-        scenario = Scenario.of(scenarios[name], None, _PLAIN | {"backend": backend, "dtype": dtype})
+        scenario = with_run(repeatable(scenarios[name]), backend=backend, dtype=dtype, **_PLAIN)
         measurements.append(_measure(name, scenario, seconds))
         if done == 0:
             scaling = _scaling(scenario, measurements[0].paths)
@@ -69,12 +71,7 @@ def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
     if scenario.run.backend != "xla" or drawing > kernel:
         drawing = math.nan
     shares = {"random": drawing, "step": kernel - drawing, "summaries": summaries}
-    known = job.model.known_means()
-    scores = [
-        abs(output.mean - known[key]) / ((output.ci[1] - output.ci[0]) / 3.92 or 1e-300)
-        for key, output in result.outputs.items()
-        if key in known
-    ]
+    scores = [z_score(result[key].estimate, mean) for key, mean in result.known_means.items()]
     return Measurement(
         scenario=name,
         backend=scenario.run.backend + " (interpreted)" * job.layout.interpret,
@@ -84,7 +81,7 @@ def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
         compile_seconds=compiled,
         memory_bytes=job.memory_bytes(),
         shares={key: part / (kernel + summaries) for key, part in shares.items()},
-        largest_z=float(np.max(np.nan_to_num(scores, nan=1e300))) if scores else math.nan,
+        largest_z=float(np.fmin(np.abs(scores), _FAR).max()) if scores else math.nan,
     )
 
 

@@ -11,9 +11,10 @@ import numpy as np
 from mcsim.engine.assemble import assemble
 from mcsim.engine.compiled import compile_seconds
 from mcsim.engine.job import Job
+from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.trajectories import Tracker
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, suggest, within
 from mcsim.estimators.conclude import Conclusion
 from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
@@ -22,7 +23,14 @@ from mcsim.fields import convert
 from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies import paired
-from mcsim.studies.compare_result import Comparison, Difference
+from mcsim.studies.results.comparison import Comparison, Difference
+from mcsim.studies.runs import (
+    Progress,
+    local_warnings,
+    located,
+    with_fixed_paths,
+    with_run,
+)
 
 ADVERSE = (
     *("ruin", "lifetime_ruin", "breach", "shortfall", "no_bonus", "on_floor"),
@@ -43,7 +51,7 @@ def compare(
     *,
     lowest_wins: Sequence[str] = (),
     highest_wins: Sequence[str] = (),
-    progress: paired.Progress | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Comparison:
     """Run strategies on the same paths, and measure each against the first.
@@ -59,7 +67,7 @@ def compare(
     """
     start, compiled = time.perf_counter(), compile_seconds()
     scenarios, warnings = _aligned(_named(strategies, market, settings))
-    jobs = {name: _prepare(name, scenario) for name, scenario in scenarios.items()}
+    jobs = _prepared(scenarios)
     contest = _Contest(jobs, lowest_wins, highest_wins)
     run = next(iter(scenarios.values())).run
     tallies = paired.tally(list(jobs.values()), contest.combine, contest.frame, run, progress)
@@ -72,26 +80,7 @@ def compare(
     for result in results.values():
         result.run.update(seconds=time.perf_counter() - start - compiling)
         result.run.update(compile_seconds=compiling)
-
-    def figures(group: str, name: str) -> dict[str, Output]:
-        return Conclusion(*tallies[group, name]).outputs
-
-    base, differences = results[contest.baseline], {}
-    for name in contest.rivals:
-        gaps, better, worse = (figures(group, name) for group in ("gap", "better", "worse"))
-        same = results[name].scenario == base.scenario
-        differences[name] = {
-            key: _difference(gap, better[key], worse[key], (results[name][key], base[key]), same)
-            for key, gap in gaps.items()
-        }
-    shares = {name: figures("wins", name) for name in jobs}
-    wins = {key: {name: shares[name][key].estimate for name in jobs} for key in contest.outputs}
-    notes = collections.defaultdict(list)
-    for name, result in results.items():
-        for warning in result.warnings:
-            notes[warning].append(name)
-    warnings += [f"{', '.join(names)}: {warning}" for warning, names in notes.items()]
-    return Comparison(results, differences, wins, contest.lowest, warnings)
+    return contest.judge(results, tallies, warnings + _warnings(results))
 
 
 def unique(names: Sequence[str]) -> list[str]:
@@ -112,7 +101,7 @@ def _named(entries: Any, market: Any, settings: Mapping[str, Any]) -> dict[str, 
 def _aligned(scenarios: dict[str, Scenario]) -> tuple[dict[str, Scenario], list[str]]:
     """Scenarios that draw the same paths, and warnings about what that changed or cannot mend."""
     baseline, first = next(iter(scenarios.items()))
-    warnings = paired.local_warnings(first.run)
+    warnings = local_warnings(first.run)
     for keys, consequence in (
         (_SHARED, f"All use that of {baseline}, so that they share their paths."),
         (_LIKE_FOR_LIKE, "The outputs, and the wins above all, are not like for like."),
@@ -123,18 +112,28 @@ def _aligned(scenarios: dict[str, Scenario]) -> tuple[dict[str, Scenario], list[
     if any(scenario.run.importance for scenario in scenarios.values()):
         warnings.append("run.importance is not used: each strategy would tilt the paths its way.")
     unused = dict.fromkeys(("importance", "scheduler", "checkpoint"))
-    run = paired.with_fixed_paths(Scenario.of(first, None, unused)).run
+    run = with_fixed_paths(with_run(first, **unused)).run
     shared = {key: getattr(run, key) for key in _SHARED} | unused
-    return {name: Scenario.of(s, None, shared) for name, s in scenarios.items()}, warnings
+    return {name: with_run(s, **shared) for name, s in scenarios.items()}, warnings
 
 
-def _prepare(name: str, scenario: Scenario) -> Job:
-    try:
-        job = Job.prepare(scenario)
-    except InputError as error:
-        raise InputError(error.field, f"in {name}, {error.problem}") from error.__cause__
-    job.compile()
-    return job
+def _prepared(scenarios: dict[str, Scenario]) -> dict[str, Job]:
+    jobs = []
+    for name, scenario in scenarios.items():
+        with located(f"in {name}"):
+            jobs.append(Job.prepare(scenario))
+    jobs = paired.same_batches(jobs)
+    for job in jobs:
+        job.compile()
+    return dict(zip(scenarios, jobs, strict=True))
+
+
+def _warnings(results: dict[str, Result]) -> list[str]:
+    names = collections.defaultdict(list)
+    for name, result in results.items():
+        for warning in result.warnings:
+            names[warning].append(name)
+    return [f"{', '.join(whose)}: {warning}" for warning, whose in names.items()]
 
 
 class _Contest:
@@ -157,7 +156,8 @@ class _Contest:
         self.lowest = [k for k in self.outputs if k in (*ADVERSE, *lowest) and k not in highest]
 
     def _known(self, field: str, given: Sequence[str]) -> Sequence[str]:
-        names = convert(tuple[str, ...], given)
+        with within(field):
+            names = convert(tuple[str, ...], given)
         for name in names:
             if name not in self.outputs:
                 problem = f"{name!r} is not an output of all. {suggest(name, self.outputs)}"
@@ -190,6 +190,30 @@ class _Contest:
         if group[0] == "own":
             return own
         return Frame.fit(values, paired.control_means(self._jobs), own.design)
+
+    def judge(
+        self,
+        results: dict[str, Result],
+        tallies: dict[tuple[str, str], paired.Tally],
+        warnings: list[str],
+    ) -> Comparison:
+        def figures(group: str, name: str) -> dict[str, Output]:
+            return Conclusion(*tallies[group, name]).outputs
+
+        base, differences = results[self.baseline], {}
+        for name in self.rivals:
+            gaps, better, worse = (figures(group, name) for group in ("gap", "better", "worse"))
+            own, same = results[name], results[name].scenario == base.scenario
+            differences[name] = {
+                key: _difference(gap, better[key], worse[key], (own[key], base[key]), same)
+                for key, gap in gaps.items()
+            }
+        shares = {name: figures("wins", name) for name in results}
+        wins = {key: {name: shares[name][key].estimate for name in shares} for key in self.outputs}
+        for key in self.outputs:
+            if any(result[key].nonfinite for result in results.values()):  # NaN would be a tie
+                wins[key] = dict.fromkeys(results, Estimate.missing())
+        return Comparison(results, differences, wins, self.lowest, warnings)
 
 
 def _difference(

@@ -3,42 +3,33 @@
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
-import jax
 import numpy as np
 
 from mcsim.engine.job import Job
-from mcsim.engine.layout import PILOT_PATHS
+from mcsim.engine.layout import PILOT_PATHS, Layout
 from mcsim.engine.merge import MergeTree
-from mcsim.engine.scenario import Run, Scenario
-from mcsim.engine.simulate import simulate
+from mcsim.engine.scenario import Run
 from mcsim.engine.threads import thread_count
-from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.summary import Frame, Summary, Values
+from mcsim.studies.runs import Progress
 
 K = TypeVar("K", bound=Hashable)
-Progress = Callable[[int, int], None]
 
 
-@dataclass(frozen=True)
-class Measured:
-    """The mean of a figure that is found path by path. It reads like an `Output`."""
+class Source(Protocol):
+    """A `Job`, or another dataclass that computes figures for its paths batch by batch."""
 
-    estimate: Estimate
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @property
-    def mean(self) -> float:
-        return float(self.estimate)
+    def layout(self) -> Layout: ...
 
     @property
-    def stderr(self) -> float:
-        return self.estimate.stderr
+    def paths(self) -> int: ...
 
-    @property
-    def ci(self) -> tuple[float, float]:
-        return self.estimate.ci
+    def values(self, batch: int) -> Values: ...
 
 
 class Tally(NamedTuple):
@@ -46,21 +37,11 @@ class Tally(NamedTuple):
     summary: Summary
 
 
-def repeatable(scenario: Scenario) -> Scenario:
-    """A scenario to run many times: with no fan charts, and no checkpoint, which holds one run."""
-    return Scenario.of(scenario, None, {"checkpoint": None, "tracked_paths": 0})
-
-
-def with_fixed_paths(scenario: Scenario) -> Scenario:
-    """The scenario with its `tolerance` replaced by the paths that one run needs to meet it."""
-    if scenario.run.tolerance is None:
-        return scenario
-    paths = simulate(repeatable(scenario)).run["paths"]
-    return Scenario.of(scenario, None, {"tolerance": None, "paths": paths})
-
-
-def local_warnings(run: Run) -> list[str]:
-    return ["run.scheduler is not used: paired paths run on this machine."] * bool(run.scheduler)
+def same_batches(jobs: Sequence[Job]) -> list[Job]:
+    """The jobs with one batch size, so that batch i of each holds the same paths."""
+    size = max(job.layout.batch_size for job in jobs)
+    layouts = (dataclasses.replace(job.layout, batch_size=size) for job in jobs)
+    return [dataclasses.replace(job, layout=x) for job, x in zip(jobs, layouts, strict=True)]
 
 
 def control_means(jobs: Mapping[str, Job]) -> dict[str, float]:
@@ -92,45 +73,37 @@ def less(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.subtract(first, second, dtype=float)
 
 
-def pilot(job: Job) -> Values:
-    """The values of a job's first few paths."""
-    return dataclasses.replace(job, paths=min(job.paths, PILOT_PATHS)).values(0)
+def pilot(source: Source) -> Values:
+    """The values of the first few paths."""
+    return dataclasses.replace(source, paths=min(source.paths, PILOT_PATHS)).values(0)
 
 
 def tally(
-    jobs: Sequence[Job],
+    sources: Sequence[Source],
     combine: Callable[[list[Values]], Mapping[K, Values]],
     frames: Callable[[K, Values], Frame],
     run: Run,
     progress: Progress | None = None,
 ) -> dict[K, Tally]:
-    """Summarise each group of per-path figures that `combine` makes from the jobs' values.
+    """Summarise each group of per-path figures that `combine` makes from the sources' values.
 
-    The jobs have the same number of paths. `frames` gives a group's frame from its first values.
+    The sources have the same paths and batches. `frames` gives a group's frame from its pilot.
     """
-    groups = combine([pilot(job) for job in jobs])
+    groups = combine([pilot(source) for source in sources])
     fitted = {key: frames(key, values) for key, values in groups.items()}
-    size, paths = max(job.layout.batch_size for job in jobs), jobs[0].paths
+    size, paths = sources[0].layout.batch_size, sources[0].paths
 
-    def summarise(first: int) -> dict[K, Summary]:
-        groups = combine([_stretch(job, first, size) for job in jobs])
-        return {key: fitted[key].summarise(values, first) for key, values in groups.items()}
+    def summarise(batch: int) -> dict[K, Summary]:
+        groups = combine([source.values(batch) for source in sources])
+        return {key: fitted[key].summarise(values, batch * size) for key, values in groups.items()}
 
     merged, threads = {key: MergeTree() for key in fitted}, thread_count(run)
-    window = 8 * threads * size  # bounds the summaries that wait to be merged
+    batches, window = range(-(-paths // size)), 8 * threads  # it bounds what waits to be merged
     with ThreadPoolExecutor(threads, "mcsim") as pool:
-        for start in range(0, paths, window):
-            firsts = range(start, min(start + window, paths), size)
-            for first, summaries in zip(firsts, pool.map(summarise, firsts), strict=True):
+        for start in batches[::window]:
+            for i, summaries in enumerate(pool.map(summarise, batches[start:][:window]), start):
                 for key, summary in summaries.items():
                     merged[key].add(summary)
                 if progress:
-                    progress(min(first + size, paths), paths)
+                    progress(min((i + 1) * size, paths), paths)
     return {key: Tally(frame, merged[key].total()) for key, frame in fitted.items()}
-
-
-def _stretch(job: Job, first: int, size: int) -> Values:
-    """The values of `size` paths from `first`. Both are multiples of the job's batch size."""
-    own = job.layout.batch_size
-    parts = [job.values(i) for i in range(first // own, min((first + size) // own, job.batches))]
-    return jax.tree.map(lambda *columns: np.concatenate(columns), *parts)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.engine.model import Model
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.simulate import simulate
@@ -16,10 +15,14 @@ from mcsim.estimators.estimate import Z95, Estimate
 from mcsim.fields import Range, convert
 from mcsim.market import Market
 from mcsim.strategy import Strategy
-from mcsim.studies import paired
-from mcsim.studies.solve_result import OutOfReach, Solution
+from mcsim.studies.results.solution import OutOfReach, Solution
+from mcsim.studies.runs import (
+    Progress,
+    repeatable,
+    with_fixed_paths,
+)
 from mcsim.studies.statistic import statistic
-from mcsim.studies.variables import moved, number
+from mcsim.studies.variables import accepts, moved, number
 
 _USUAL_RUNS = 12
 _CLOSE = 0.2
@@ -35,7 +38,7 @@ def solve(
     vary: str,
     target: Mapping[str, float],
     between: Sequence[float] | None = None,
-    progress: paired.Progress | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Solution:
     """Find the value of one field at which a figure meets a target, with an error bar.
@@ -54,7 +57,7 @@ def solve(
     Raises:
         OutOfReach: If no value meets the target. It holds the range that can be reached.
     """
-    scenario = paired.repeatable(Scenario.of(strategy, market, settings))
+    scenario = repeatable(Scenario.of(strategy, market, settings))
     start = number(scenario, vary)
     if not isinstance(target, Mapping) or len(target) != 1:
         raise InputError("target", 'give one figure and its value, such as {"ruin": 0.1}.')
@@ -66,7 +69,7 @@ def solve(
         if len(limits) != 2 or not limits[0] < limits[1]:
             raise InputError("", "give two numbers, the lower one first.")
 
-    search = _Search(paired.with_fixed_paths(scenario), vary, name, goal, limits, progress)
+    search = _Search(with_fixed_paths(scenario), vary, name, goal, limits, progress)
     low, high = search.bracket(start)
     root = search.root(low, high)
     value, warnings = search.error_bar(root, low, high)
@@ -85,7 +88,7 @@ class _Search:
         name: str,
         goal: float,
         limits: Sequence[float],
-        progress: paired.Progress | None,
+        progress: Progress | None,
     ) -> None:
         self._scenario, self._field, self._name, self._goal = scenario, field, name, goal
         self._limits, self._progress = limits, progress
@@ -93,7 +96,7 @@ class _Search:
 
     def at(self, x: float) -> Estimate:
         if x not in self.results:
-            self.results[x] = simulate(self._moved(x))
+            self.results[x] = simulate(moved(self._scenario, {self._field: x}))
             if self._progress:
                 self._progress(len(self.results), max(_USUAL_RUNS, len(self.results) + 1))
         return statistic(self.results[x], self._name)
@@ -127,7 +130,7 @@ class _Search:
                 )
         if found := self._crossing(start):
             return found
-        raise OutOfReach.of(self._field, self._name, self._goal, self._figures())
+        raise self._out_of_reach()
 
     def root(self, low: float, high: float) -> float:
         from scipy.optimize import brentq
@@ -203,15 +206,8 @@ class _Search:
         tidy = round(good, decimals) + 0.0  # a bound is usually a round number
         return tidy if self._accepts(tidy) else good
 
-    def _moved(self, x: float) -> Scenario:
-        return moved(self._scenario, {self._field: x})
-
     def _accepts(self, x: float) -> bool:
-        try:
-            Model.prepare(self._moved(x))
-        except InputError:
-            return False
-        return True
+        return accepts(self._scenario, {self._field: x})
 
     def _check_goal(self, result: Result) -> None:
         if self._name in result and result[self._name].probability:
@@ -230,8 +226,17 @@ class _Search:
     def _tried(self) -> list[float]:
         return sorted(x for x in self.results if math.isfinite(self.at(x)))
 
-    def _figures(self) -> dict[float, Estimate]:
-        return {x: self.at(x) for x in self._tried()}
+    def _out_of_reach(self) -> OutOfReach:
+        name, tried = self._name, self._tried()
+        low, high = (pick(tried, key=self.at) for pick in (min, max))
+        problem = (
+            f"{name} = {self._goal:g} is out of reach. With {self._field} from {tried[0]:.6g} to "
+            f"{tried[-1]:.6g}, {name} ranges from {self.at(low)} (at {low:.4g}) to {self.at(high)} "
+            f"(at {high:.4g}). Aim inside that range, or vary another field."
+        )
+        error = OutOfReach("target", problem)
+        error.reachable, error.at = (self.at(low), self.at(high)), (low, high)
+        return error
 
     def _crossing(self, near: float) -> tuple[float, float] | None:
         pairs = itertools.pairwise(self._tried())

@@ -3,19 +3,25 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal, InvalidOperation, localcontext
 from typing import Any
 
 import numpy as np
 
+from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.simulate import simulate
 from mcsim.errors import InputError
 from mcsim.io.load import parse_value
 from mcsim.market import Market
 from mcsim.strategy import Strategy
-from mcsim.studies.paired import Progress, repeatable
-from mcsim.studies.sweep_result import Sweep
+from mcsim.studies.results.sweep import Sweep
+from mcsim.studies.runs import (
+    Progress,
+    located,
+    repeatable,
+)
+from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import check_path, describe, moved, plain_value
 
 MAX_POINTS = 10_000
@@ -39,7 +45,14 @@ def sweep(
         progress: Called with the points finished and the points in all.
         **settings: As for `simulate`. `checkpoint` and `tracked_paths` are not used.
     """
-    scenario = repeatable(Scenario.of(strategy, market, settings))
+    return run_grid(Scenario.of(strategy, market, settings), vary, progress)
+
+
+def run_grid(
+    scenario: Scenario, vary: Any, progress: Progress | None, figures: Iterable[str] = ()
+) -> Sweep:
+    """The sweep. It is refused after its first point if that lacks one of `figures`."""
+    scenario = repeatable(scenario)
     if not isinstance(vary, Mapping) or not vary:
         problem = 'give the values of a field, such as {"strategy.weights": [0.4, 0.6]}.'
         raise InputError("vary", problem)
@@ -49,13 +62,12 @@ def sweep(
     scenarios = [moved(scenario, point) for point in points]  # so a bad value costs no waiting
     points = [{field: plain_value(s, field) for field in axes} for s in scenarios]
 
-    results = []
+    results: list[Result] = []
     for point, varied in zip(points, scenarios, strict=True):
-        try:
+        with located(f"at {describe(point)}"):
             results.append(simulate(varied))
-        except InputError as error:
-            problem = f"at {describe(point)}, {error.problem}"
-            raise InputError(error.field, problem) from error.__cause__
+        for name in figures if len(results) == 1 else ():
+            statistic(results[0], name)
         if progress:
             progress(len(results), len(points))
     return Sweep(scenario.to_dict(), points, results)
@@ -88,9 +100,12 @@ def _range(field: str, text: str) -> list[Any]:
         start, stop, step = map(Decimal, text.split(":"))
     except (ValueError, InvalidOperation):
         raise InputError(field, f"expected START:STOP:STEP, as in 0:1:0.1, not {text!r}.") from None
-    if not step or (stop - start) / step < 0:
+    if math.isinf(max(map(abs, map(float, (start, stop, step))))):
+        raise InputError(field, f"{text!r} holds a number that is too large. Give ordinary ones.")
+    if not step or (stop != start and (stop > start) != (step > 0)):
         raise InputError(field, f"steps of {step} never lead from {start} to {stop}. Change one.")
-    count = int((stop - start) / step) + 1
+    with localcontext(traps=[]):  # so that too many steps are infinitely many
+        count = int(min((stop - start) / step, MAX_POINTS)) + 1
     _check_size(field, count)
     whole = start == start.to_integral_value() and step == step.to_integral_value()
     return [(int if whole else float)(start + i * step) for i in range(count)]

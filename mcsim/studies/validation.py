@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,9 @@ from mcsim.estimators.estimate import Z95, Estimate
 from mcsim.estimators.output import Output
 from mcsim.published import Published
 from mcsim.strategy import Strategy
+from mcsim.studies.runs import (
+    Progress,
+)
 from mcsim.tables import Printable, Rows, strict
 
 Z_LIMIT = 4.0
@@ -141,9 +144,7 @@ class Validation(Printable):
         ]
 
 
-def validate(
-    model: str | None = None, progress: Callable[[int, int], None] | None = None
-) -> Validation:
+def validate(model: str | None = None, progress: Progress | None = None) -> Validation:
     """Check the published values of one strategy type, or of every registered one."""
     rows = {}
     for name in registry.names(Strategy) if model is None else [model]:
@@ -154,7 +155,7 @@ def validate(
 
 
 def compare_rows(
-    rows: Mapping[str, Iterable[Published]], progress: Callable[[int, int], None] | None = None
+    rows: Mapping[str, Iterable[Published]], progress: Progress | None = None
 ) -> Validation:
     """Simulate each distinct scenario among the rows of each model once."""
     todo = [(model, row) for model, own in rows.items() for row in own]

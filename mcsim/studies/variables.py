@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.engine.model import Model
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
 from mcsim.spec import Spec
@@ -73,6 +74,15 @@ def entries(scenario: Scenario, path: str) -> dict[str, list[str]]:
     return found
 
 
+def numbers(scenario: Scenario, field: str) -> list[str]:
+    """The paths of the numbers that a field stands for: itself, or those of a list or a table."""
+    inside = entries(scenario, check_path(scenario, field)).values()
+    paths = [path for group in inside for path in group] or [field]
+    for path in paths:
+        number(scenario, path)
+    return paths
+
+
 def moved(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
     """The scenario with new values. An entry of a correlation matrix takes its twin along."""
     changes: dict[str, Any] = {}
@@ -84,6 +94,15 @@ def moved(scenario: Scenario, point: Mapping[str, Any]) -> Scenario:
         else:
             changes[field] = value
     return scenario.replace(changes)
+
+
+def accepts(scenario: Scenario, point: Mapping[str, Any]) -> bool:
+    """Whether the scenario can be run with new values."""
+    try:
+        Model.prepare(moved(scenario, point))
+    except InputError:
+        return False
+    return True
 
 
 def _is_correlation(value: Any) -> bool:

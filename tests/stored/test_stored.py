@@ -9,7 +9,7 @@ from checks import assert_agrees
 
 import mcsim as mc
 from mcsim.engine import checkpoint
-from mcsim.studies.bench_result import Bench
+from mcsim.studies.results.bench import Bench
 
 FIRST = Path(__file__).with_name("1")
 

@@ -44,6 +44,14 @@ def test_sweep_writes_a_row_for_each_point():
     assert points == [(weight, seed) for weight in ("0.0", "0.5", "1.0") for seed in "12"]
 
 
+def test_a_mistyped_frontier_is_refused_after_one_point(monkeypatch):
+    runs = []
+    monkeypatch.setattr("mcsim.studies.sweep.simulate", lambda s: runs.append(s) or mc.simulate(s))
+    with pytest.raises(mc.InputError, match="Did you mean 'ruin'"):
+        command("sweep bold.toml --vary strategy.weight=0:1:0.1 --plot a.png --risk riun")
+    assert len(runs) == 1
+
+
 def test_a_saved_solution_is_a_scenario_that_meets_the_target():
     line = "solve bold.toml --for strategy.level --target ruin=.3 --between 0:5 --out saved.json"
     table = json.loads(command(f"{line} --json"))
@@ -64,6 +72,7 @@ def test_sensitivities_are_by_output_and_field():
         ("compare bold.toml", "two or more"),
         ("sweep bold.toml --vary strategy.weight", "FIELD=VALUES"),
         ("sweep bold.toml --vary run.seed=1 --vary run.seed=2", "varied twice"),
+        ("sweep bold.toml --vary run.seed=1,2 --risk ruin", "Add --plot or --report"),
         ("solve bold.toml --for strategy.level --target ruin", "FIGURE=VALUE"),
         ("solve bold.toml --for strategy.level --target ruin=0.1 --between 1", "LOW:HIGH"),
     ],

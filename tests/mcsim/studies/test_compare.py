@@ -2,6 +2,7 @@ import json
 import math
 from statistics import NormalDist
 
+import jax.numpy as jnp
 import pytest
 from checks import assert_agrees
 from simple_strategies import MARKET, RUN, Hold
@@ -69,6 +70,19 @@ def test_events_that_no_path_tells_apart_may_still_differ():
     assert comparison.differences["b"]["ruin"].ci[1] == pytest.approx(3 / RUN["paths"], rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:not finite on some paths")
+def test_nobody_wins_in_an_output_that_is_not_finite(tmp_path):
+    class Gappy(Hold):
+        def outputs(self, state):
+            return super().outputs(state) | {"terminal_wealth": jnp.log(state["wealth"] - 1)}
+
+    comparison = compare({"a": Hold(weight=0.6), "b": Gappy(weight=0.5)}, paths=4096)
+    assert all(map(math.isnan, comparison.wins["terminal_wealth"].values()))
+    assert comparison.wins["ruin"]["b"] > 0
+    comparison.report(tmp_path / "report.html")
+    assert "nan%" not in (tmp_path / "report.html").read_text("utf-8") + str(comparison)
+
+
 def test_a_tolerance_sets_the_paths_and_a_tilt_is_dropped(tmp_path):
     tolerance = {"output": "terminal_wealth", "absolute": 0.002}
     unused = {"importance": "ruin", "checkpoint": tmp_path / "saved"}
@@ -104,5 +118,7 @@ def test_bad_input_is_refused():
             compare(entries)
     with pytest.raises(mc.InputError, match="Did you mean 'ruin'"):
         compare([fund, fund], lowest_wins=["riun"])
+    with pytest.raises(mc.InputError, match="highest_wins: expected text"):
+        compare([fund, fund], highest_wins=[1])
     with pytest.raises(mc.InputError, match="in second, "):
         compare({"first": fund, "second": mc.strategies.ConstantMix(wealth=1, weights=[0.5, 0.5])})

@@ -68,6 +68,21 @@ def test_each_entry_of_a_list_is_tuned():
     assert found.best.strategy.weight == pytest.approx(market.growth_optimal() / 3, rel=0.02)
 
 
+def test_an_entry_of_a_correlation_matrix_moves_with_its_twin():
+    market = mc.BlackScholes(0.015, [0.075, 0.01], [0.2, 0.1], correlation=[[1, 0.3], [0.3, 1]])
+    vary = {"market.correlation": (-0.5, 0.5)}
+    found = tune([0.5, 0.5], market, vary=vary, minimize="wealth.std", iterations=40)
+    assert found.values == {"market.correlation.0.1": -0.5}
+    assert found.best.market.correlation[1, 0] == -0.5
+
+
+def test_an_improvement_without_noise_still_allows_for_rounding():
+    market = mc.BlackScholes(rate=0.015, drift=0.016, volatility=0)
+    found = tune(0.5, market, vary={"strategy.weight": (0, 0.6)}, maximize="wealth", iterations=8)
+    low, high = found.improvement.ci
+    assert low < math.exp(5 * 0.0156) - math.exp(5 * 0.0155) < high < low + 1e-5
+
+
 def test_a_ruin_limit_binds_in_two_fields():
     """The largest promise is the 30% quantile of wealth, which has a peak in the weight."""
     market = mc.BlackScholes(rate=-0.1, drift=-0.03, volatility=0.2)

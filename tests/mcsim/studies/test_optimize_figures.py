@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import mcsim as mc
-from mcsim.studies.optimize_figures import Figure
+from mcsim.studies.optimize.figures import Figure
 
 S = 0.3
 Z = norm.ppf(0.1)

@@ -60,6 +60,19 @@ def test_the_frontier_leaves_out_what_is_beaten_on_both_counts():
     assert result.frontier("terminal_wealth.quantile_0.05", "terminal_wealth.median") == [2, 0]
 
 
+def test_warnings_that_differ_only_in_their_numbers_are_given_once():
+    class Wary(Hold):
+        def warnings(self, setup):
+            return ["Tier 1 is thin.", "Tier 2 is thin.", *["Leveraged."] * (self.weight > 2.2)]
+
+    *fixed, heavy, leveraged = sweep({"strategy.weight": [2, 2.5, 3]}, Wary(weight=1)).warnings
+    assert fixed == ["Tier 1 is thin.", "Tier 2 is thin."]
+    assert heavy.startswith(
+        "At strategy.weight = 2, and with other numbers at 2 more: terminal_wealth is heavy-tailed"
+    )
+    assert leveraged == "At strategy.weight = 2.5 and 1 more: Leveraged."
+
+
 def test_a_saved_sweep_opens_again(tmp_path):
     result = sweep({"strategy.weight": np.array([0.2, 0.6])})
     (path := tmp_path / "saved.json").write_text(json.dumps(result.to_dict(), allow_nan=False))
@@ -80,6 +93,8 @@ def test_a_saved_sweep_opens_again(tmp_path):
         ({"strategy.weight": "0:1"}, "START:STOP:STEP"),
         ({"strategy.weight": "0:1:0"}, "never lead"),
         ({"strategy.weight": "0:1:1e-9"}, "more than 10,000 points"),
+        ({"strategy.weight": "0:1:1e-9999999"}, "more than 10,000 points"),
+        ({"strategy.weight": "1e9999999:1e9999999:1"}, "too large"),
         ({"market.volatility": [0.1, 20]}, "market.volatility: .* write 0.20"),
     ],
 )

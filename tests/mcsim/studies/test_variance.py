@@ -1,7 +1,9 @@
 import json
 import math
 
+import jax.numpy as jnp
 import pytest
+from data_files import table, write
 from scipy import stats
 from toys import MARKET, Walk
 
@@ -49,3 +51,26 @@ def test_a_wrong_control_mean_fails():
 def test_an_unknown_method_is_refused():
     with pytest.raises(mc.InputError, match="Did you mean 'sobol'"):
         study(methods=["controls+sobel"])
+
+
+def test_one_method_needs_no_list():
+    assert list(study(seeds=10, methods="controls").preparation) == ["plain", "controls"]
+
+
+def test_a_fixed_set_of_paths_is_refused(tmp_path):
+    file = write(tmp_path, table("Year,Stocks", range(1990, 2008), [0.2, -0.15, 0.1] * 6))
+    market = mc.History(file=file, assets="Stocks", cash=0.0, units="fraction", method="rolling")
+    fund = mc.strategies.ConstantMix(wealth=1, weights=0.5)
+    with pytest.raises(mc.InputError, match="market: this has a fixed set of paths"):
+        mc.variance(fund, market, years=5, steps_per_year=1, paths=14)
+
+
+def test_a_seed_that_is_not_finite_is_refused_though_the_truth_is(monkeypatch):
+    class Gappy(Walk):
+        def outputs(self, state):
+            return {"end": jnp.where(state > 4, jnp.nan, state)}
+
+    truths = {("end", "mean"): mc.Estimate.around(0, 0)}, set()
+    monkeypatch.setattr("mcsim.studies.variance._Study.truths", lambda _: truths)
+    with pytest.raises(mc.InputError, match="end is not finite on some paths"):
+        mc.variance(Gappy(), MARKET, years=4, steps_per_year=2, paths=4096, seeds=10)

@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import jax
@@ -17,15 +16,17 @@ from mcsim.engine.model import Model
 from mcsim.estimators.summary import Values
 from mcsim.kernels import loop
 from mcsim.kernels.noise import Noise, PathIndex
-from mcsim.studies.stencil import Stencil
+from mcsim.studies.sensitivities.stencil import Stencil
 
 
 @dataclass(frozen=True, eq=False)
-class Tangent(Job):
-    """A job whose values are the derivatives of another's outputs. All fields share one compile."""
+class Tangent:
+    """Its values are the derivatives of a job's outputs. All fields share one compilation."""
 
-    direction: tuple[np.ndarray, ...] = ()
-    """The derivative in the field of each array of floats in the prepared model."""
+    layout: Layout
+    paths: int
+    kernels: list[Compiled]
+    """One for each device."""
 
     @classmethod
     def along(cls, job: Job, stencil: Stencil) -> "Tangent | None":
@@ -38,15 +39,17 @@ class Tangent(Job):
         if any(structure != _floats(job.model)[0] for structure, _ in tables):
             return None
         columns = zip(*(arrays for _, arrays in tables), strict=True)
-        return cls(
-            **{field.name: getattr(job, field.name) for field in dataclasses.fields(job)},
-            direction=tuple(map(stencil.slope, columns)),
-        )
+        direction = tuple(map(stencil.slope, columns))
+        tree, dtype = (*job.model.seeded(job.seed), direction), job.model.setup.dtype
+        devices = jax.local_devices()
+        kernels = [Compiled(_slopes, tree, dtype, device, layout=job.layout) for device in devices]
+        for kernel in kernels:  # here, where the caller expects autodiff to refuse
+            kernel.executable(PathIndex.of(0), np.int32(0))
+        return cls(job.layout, job.paths, kernels)
 
-    @cached_property
-    def _kernels(self) -> list[Compiled]:
-        tree, dtype = (*self.model.seeded(self.seed), self.direction), self.model.setup.dtype
-        return [Compiled(_slopes, tree, dtype, d, layout=self.layout) for d in jax.local_devices()]
+    def values(self, batch: int) -> Values:
+        size, kernel = self.layout.batch_size, self.kernels[batch % len(self.kernels)]
+        return self.layout.values(kernel, batch * size, min(size, self.paths - batch * size))
 
 
 def _parts(model: Model) -> tuple[Any, ...]:
@@ -65,7 +68,6 @@ def _slopes(
     model, noise, direction = tree
     leaves, structure = jax.tree.flatten(_parts(model))
     places = [i for i, x in enumerate(leaves) if isinstance(x, Array) and x.dtype.kind == "f"]
-
     point = tuple(leaves[i] for i in places)
 
     def block(paths: PathIndex) -> Values:
@@ -74,9 +76,8 @@ def _slopes(
             strategy, market, setup = jax.tree.unflatten(structure, moved.values())
             near = dataclasses.replace(model, strategy=strategy, market=market, setup=setup)
             values = loop.final(near, near.values, noise, paths, setup.steps, layout.tiling)
-            return {
-                k: jnp.asarray(v, setup.dtype) for k, v in values.outputs.items()
-            }, values.weights
+            amounts = {name: jnp.asarray(x, setup.dtype) for name, x in values.outputs.items()}
+            return amounts, values.weights
 
         _, slopes, weights = jax.jvp(outputs, point, direction, has_aux=True)
         return Values(slopes, {}, weights)

@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from mcsim.engine.result import Result
-from mcsim.engine.scenario import check_format
 from mcsim.errors import suggest
 from mcsim.estimators.estimate import Estimate
-from mcsim.estimators.output import stored
 from mcsim.reportable import Reportable
-from mcsim.studies.paired import Measured
-from mcsim.tables import Printable, Rows, data_frame, strict
-
-FORMAT = 1
+from mcsim.studies.results.base import (
+    Measured,
+    StudyResult,
+)
+from mcsim.tables import Rows
 
 
 @dataclass(frozen=True)
@@ -24,21 +23,13 @@ class Difference(Measured):
     """The share of paths on which the strategy beats the baseline."""
     worse: Estimate
 
-    def to_dict(self) -> dict[str, Any]:
-        shares = {"better": self.better.to_dict(), "worse": self.worse.to_dict()}
-        return self.estimate.to_dict() | shares
-
-    @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Difference":
-        mean = stored(table["mean"], table["stderr"], table["ci"])
-        return cls(mean, stored(**table["better"]), stored(**table["worse"]))
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(Printable, Reportable):
+class Comparison(StudyResult, Reportable):
     """Strategies on the same paths. `comparison[name]` is the `Result` of one of them."""
 
     kind: ClassVar[str] = "comparison"
+    _index = ("output", "strategy")
 
     results: dict[str, Result]
     """By name, with the baseline first. Their times are those of the whole comparison."""
@@ -64,41 +55,13 @@ class Comparison(Printable, Reportable):
             raise KeyError(f"no strategy {name!r}. {suggest(name, self.results)}")
         return self.results[name]
 
-    def to_dict(self) -> dict[str, Any]:
-        def nested(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
-            return {k: {j: v.to_dict() for j, v in table.items()} for k, table in tables.items()}
-
-        return strict(
-            {
-                "format": FORMAT,
-                "kind": self.kind,
-                "scenario": self.scenario,
-                "baseline": self.baseline,
-                "differences": nested(self.differences),
-                "wins": nested(self.wins),
-                "lowest_wins": self.lowest_wins,
-                "results": {name: result.to_dict() for name, result in self.results.items()},
-                "warnings": self.warnings,
-            }
-        )
+    def _contents(self) -> dict[str, Any]:
+        return {"baseline": self.baseline} | super()._contents()
 
     @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Comparison":
-        check_format(table["format"], FORMAT)
-        names = dict.fromkeys([table["baseline"], *table["results"]])
-        return cls(
-            results={name: Result.from_dict(table["results"][name]) for name in names},
-            differences={
-                name: {key: Difference.from_dict(entry) for key, entry in entries.items()}
-                for name, entries in table["differences"].items()
-            },
-            wins={
-                key: {name: stored(**entry) for name, entry in entries.items()}
-                for key, entries in table["wins"].items()
-            },
-            lowest_wins=table["lowest_wins"],
-            warnings=table["warnings"],
-        )
+    def from_dict(cls, table: Mapping[str, Any]) -> Self:
+        first = {table["baseline"]: None}  # a tool may have sorted the keys
+        return super().from_dict({**table, "results": first | table["results"]})
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row for each common output of each strategy."""
@@ -106,18 +69,14 @@ class Comparison(Printable, Reportable):
         for key, wins in self.wins.items():
             for name, result in self.results.items():
                 figures = {"wins": wins[name]}
-                row = {"output": key, "strategy": name}
-                own: dict[str, Any] = {"mean": result[key].mean, "stderr": result[key].stderr}
+                row: dict[str, Any] = {"output": key, "strategy": name}
+                row |= {"mean": result[key].mean, "stderr": result[key].stderr}
                 if gap := self.differences.get(name, {}).get(key):
                     figures.update(difference=gap.estimate, better=gap.better, worse=gap.worse)
                 for label, value in figures.items():
-                    own |= {label: float(value), f"{label}_stderr": value.stderr}
-                rows.append(row | own)
+                    row |= {label: float(value), f"{label}_stderr": value.stderr}
+                rows.append(row)
         return rows
-
-    def to_pandas(self) -> Any:
-        """The `records`, as a data frame indexed by output and strategy."""
-        return data_frame(self.records()).set_index(["output", "strategy"])
 
     def sections(self) -> list[str | Rows]:
         paths = self.results[self.baseline].run["paths"]

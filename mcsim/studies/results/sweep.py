@@ -2,23 +2,26 @@
 
 import collections
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from mcsim.engine.result import Result
-from mcsim.engine.scenario import check_format
 from mcsim.estimators.estimate import Estimate
 from mcsim.reportable import Reportable
+from mcsim.studies.results.base import (
+    StudyResult,
+)
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import describe, label
-from mcsim.tables import Printable, Rows, data_frame, strict
+from mcsim.tables import Rows
 
-FORMAT = 1
+_NUMBER = re.compile(r"(?<![\w.])\d[\d,.]*")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(Printable, Reportable):
+class Sweep(StudyResult, Reportable):
     """A result for each point of a grid. `sweep["ruin"]` lists that figure, point by point."""
 
     kind: ClassVar[str] = "sweep"
@@ -40,17 +43,26 @@ class Sweep(Printable, Reportable):
 
     @property
     def warnings(self) -> list[str]:
-        """Those of the results, each once, with the points where it arose."""
-        places = collections.defaultdict(list)
-        for point, result in zip(self.points, self.results, strict=True):
+        """Those of the results, with the points where they arose.
+
+        Of several that differ only in their numbers, the first stands for all.
+        """
+        alike = collections.defaultdict(list)
+        for i, result in enumerate(self.results):
+            seen: collections.Counter[str] = collections.Counter()  # one run's never merge
             for warning in result.warnings:
-                places[warning].append(point)
+                seen[form := _NUMBER.sub("", warning)] += 1
+                alike[form, seen[form]].append((i, warning))
 
-        def where(points: list[dict[str, Any]]) -> str:
-            others = f" and {len(points) - 1} more" * (len(points) > 1)
-            return f"At {describe(points[0])}{others}: " * (len(points) < len(self.points))
+        def merged(cases: list[tuple[int, str]]) -> str:
+            (first, warning), others = cases[0], len(cases) - 1
+            same = all(text == warning for _, text in cases)
+            if same and others + 1 == len(self.points):
+                return warning
+            more = f" and {others} more" if same else f", and with other numbers at {others} more"
+            return f"At {describe(self.points[first])}{more * bool(others)}: {warning}"
 
-        return [where(points) + warning for warning, points in places.items()]
+        return list(map(merged, alike.values()))
 
     def __getitem__(self, name: str) -> list[Estimate]:
         """An output's mean, a derived figure, or such as `terminal_wealth.quantile_0.05`."""
@@ -76,21 +88,19 @@ class Sweep(Printable, Reportable):
                 efficient.append(i)
         return efficient
 
-    def to_dict(self) -> dict[str, Any]:
+    def _contents(self) -> dict[str, Any]:
         points = [
             {"values": point} | result.to_dict(brief=True)
             for point, result in zip(self.points, self.results, strict=True)
         ]
-        table = {"format": FORMAT, "kind": self.kind, "scenario": self.scenario}
-        return strict(table | {"fields": self.fields, "points": points, "warnings": self.warnings})
+        return {"fields": self.fields, "points": points, "warnings": self.warnings}
 
     @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Sweep":
-        check_format(table["format"], FORMAT)
+    def from_dict(cls, table: Mapping[str, Any]) -> Self:
         points = [{field: p["values"][field] for field in table["fields"]} for p in table["points"]]
         if not points:
             raise ValueError("it has no points")
-        return cls(table["scenario"], points, list(map(Result.from_dict, table["points"])))
+        return super().from_dict({**table, "points": points, "results": table["points"]})
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row for each point: the fields, the means, and then the distributions."""
@@ -112,7 +122,7 @@ class Sweep(Printable, Reportable):
 
     def to_pandas(self) -> Any:
         """The `records`, as a data frame indexed by the varied fields."""
-        return data_frame(self.records()).set_index(self.fields)
+        return super().to_pandas().set_index(self.fields)
 
     def sections(self) -> list[str | Rows]:
         columns = [self[name] for name in self.figures]

@@ -13,9 +13,9 @@ import numpy as np
 
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
-from mcsim.studies.optimize_ascent import Ascent
-from mcsim.studies.optimize_paths import SEARCH, Paths
-from mcsim.studies.variables import describe, number
+from mcsim.studies.optimize.ascent import Ascent
+from mcsim.studies.optimize.paths import SEARCH, Paths
+from mcsim.studies.variables import accepts, describe, moved, number
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -98,17 +98,13 @@ class Fields:
         return notes
 
     def _allows(self, point: np.ndarray) -> bool:
-        try:
-            self._paths.prepare(self._scenario.replace(self.values(point)))
-        except InputError:
-            return False
-        return True
+        return accepts(self._scenario, self.values(point))
 
     def _figures(self, point: np.ndarray, iteration: int) -> Any:
         """The figures' values, or the error that says why there are none."""
         fields = self.values(point)
         try:
-            model = self._paths.prepare(self._scenario.replace(fields))
+            model = self._paths.prepare(moved(self._scenario, fields))
             with np.errstate(all="ignore"):
                 values = self._paths.scores(model, fields, SEARCH + iteration, self.batch).mean(1)
             self._paths.check_finite(values)

@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from mcsim.engine.scenario import check_format
+from mcsim.studies.results.base import (
+    FORMAT,
+    read_fields,
+    write_fields,
+)
 from mcsim.tables import Printable, Rows, strict
 
-FORMAT = 1
 _Z_LIMIT = 4.5
 
 
@@ -57,18 +61,12 @@ class Bench(Printable):
         return [row | {f"share_{k}": v for k, v in row.pop("shares").items()} for row in rows]
 
     def to_dict(self) -> dict[str, Any]:
-        return strict({"format": FORMAT, **dataclasses.asdict(self)})
+        return strict({"format": FORMAT, **write_fields(self)})
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Bench":
-        def numbers(row: Any) -> Any:
-            if isinstance(row, dict):
-                return {key: numbers(value) for key, value in row.items()}
-            return math.nan if row is None else row
-
         check_format(table["format"], FORMAT)
-        measurements = [Measurement(**numbers(row)) for row in table["measurements"]]
-        return cls(table["machine"], measurements, table["scaling"])
+        return read_fields(cls, table)
 
     def sections(self) -> list[str | Rows]:
         rows = [["", "speed", "compile s", "MB", "random", "step", "summaries", "closed form"]]
@@ -116,10 +114,9 @@ class Machines(Printable):
         def cell(speeds: dict[str, float], name: str) -> str:
             if name not in speeds:
                 return "n/a"
-            compared = first in speeds and name != first
-            return _millions(speeds[name]) + (
-                f" ({speeds[name] / speeds[first]:.2f}×)" if compared else ""
-            )
+            if name == first or not speeds.get(first):
+                return _millions(speeds[name])
+            return f"{_millions(speeds[name])} ({speeds[name] / speeds[first]:.2f}×)"
 
         rows = [[k, *(cell(v, name) for name in self.benches)] for k, v in self.speeds().items()]
         return [

@@ -15,8 +15,8 @@ from mcsim.errors import InputError
 from mcsim.kernels import reverse
 from mcsim.kernels.noise import Noise, PathIndex
 from mcsim.network import Network
-from mcsim.studies.optimize_figures import Figure
-from mcsim.studies.optimize_paths import SEARCH, Paths
+from mcsim.studies.optimize.figures import Figure
+from mcsim.studies.optimize.paths import SEARCH, Paths
 
 
 class Weights:

@@ -1,6 +1,7 @@
 """The paths on which a search judges its candidates."""
 
 import dataclasses
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design, critical, replicate_covariance
 from mcsim.estimators.estimate import Estimate
-from mcsim.studies.optimize_figures import SUFFIXES, Figure
+from mcsim.studies.optimize.figures import SUFFIXES, Figure
 
 FRESH = 0
 SEARCH = 2**16
@@ -78,6 +79,15 @@ class Paths:
         totals, sizes = np.bincount(replicates, scores - scores[0]), np.bincount(replicates)
         error, mean = np.sqrt(replicate_covariance(totals, sizes).item()), scores.mean()
         return Estimate.around(mean, error, self._rounding * abs(mean), critical(True))
+
+    def change(self, before: np.ndarray, after: np.ndarray) -> Estimate:
+        """The mean difference of two candidates' scores. It carries the rounding of both."""
+        with np.errstate(invalid="ignore"):
+            gap = self.estimate(after - before)
+        if math.isnan(gap) or np.array_equal(before, after):
+            return gap
+        rounding = self._rounding * (abs(before.mean()) + abs(after.mean()))
+        return Estimate.around(gap, gap.stderr, rounding, critical(True))
 
 
 def _events(model: Model) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Stochastic gradient ascent with Optax, within bounds and under constraints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
 import optax
 
-from mcsim.studies.optimize_figures import Figure
+from mcsim.studies.optimize.figures import Figure
+from mcsim.studies.runs import Progress
 
 _MEMORY = 0.9
 _SWEEPS = 50
@@ -53,7 +54,7 @@ def ascend(
     space: Space,
     figures: Sequence[Figure],
     iterations: int,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Ascent:
     """Run Adam on the gradient of the Lagrangian. The first figure is the objective."""
     point, state = space.start, None

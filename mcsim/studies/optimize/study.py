@@ -1,7 +1,7 @@
 """Tunes fields or trains a network, and judges the outcome on paths that the search never saw."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Annotated, Any
@@ -19,14 +19,17 @@ from mcsim.fields import Range, convert
 from mcsim.market import Market
 from mcsim.network import Network
 from mcsim.strategy import Strategy
-from mcsim.studies.optimize_ascent import Ascent, ascend
-from mcsim.studies.optimize_fields import Bounds, Fields
-from mcsim.studies.optimize_figures import Figure
-from mcsim.studies.optimize_paths import FRESH, Paths
-from mcsim.studies.optimize_result import Optimum
-from mcsim.studies.optimize_weights import Weights
+from mcsim.studies.optimize.ascent import Ascent, ascend
+from mcsim.studies.optimize.fields import Bounds, Fields
+from mcsim.studies.optimize.figures import Figure
+from mcsim.studies.optimize.paths import FRESH, Paths
+from mcsim.studies.optimize.weights import Weights
+from mcsim.studies.results.optimum import Optimum
+from mcsim.studies.runs import (
+    Progress,
+)
 from mcsim.studies.statistic import statistic
-from mcsim.studies.variables import check_path, number, plain_value
+from mcsim.studies.variables import check_path, moved, number, numbers, plain_value
 
 _FRESH_PATHS = 2**10, 2**20
 """Enough for every replicate to have some, and few enough to hold in memory."""
@@ -46,7 +49,7 @@ def optimize(
     subject_to: str | Sequence[str] = (),
     iterations: int | None = None,
     batch: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Optimum:
     """Find the values of some fields that are best for an objective, starting from their own.
@@ -71,9 +74,11 @@ def optimize(
     network = network_among(scenario, wanted)
     if network and (len(wanted) > 1 or np.isfinite(wanted[network]).any()):
         raise InputError(network, "a network is trained by itself, and takes no bounds.")
-    bounds = {} if network else _bounds(scenario, wanted)
+    bounds = (
+        {} if network else {k: wanted[field] for field in wanted for k in numbers(scenario, field)}
+    )
     first = {name: float(np.clip(number(scenario, name), *bounds[name])) for name in bounds}
-    scenario = scenario.replace(first)
+    scenario = moved(scenario, first)
     paths = Paths(scenario, figures, bounds)
 
     with ThreadPoolExecutor(thread_count(scenario.run), "mcsim") as pool:
@@ -86,22 +91,22 @@ def optimize(
     def fresh_scores(values: Mapping[str, Any]) -> np.ndarray:
         count = int(np.clip(scenario.run.paths or DEFAULT_PATHS, *_FRESH_PATHS))
         fields = {name: values[name] for name in bounds}
-        return paths.scores(paths.prepare(scenario.replace(values)), fields, FRESH, count)
+        return paths.scores(paths.prepare(moved(scenario, values)), fields, FRESH, count)
 
     values = space.values(ascent.best)
-    best = scenario.replace(values)
+    best = moved(scenario, values)
     result = simulate(best)
     before, after = fresh_scores(first), fresh_scores(values)
     estimates = list(map(paths.estimate, after))
     for i, figure in enumerate(figures):
         with suppress(InputError):  # where the run has the same figure, quote that
             estimates[i] = statistic(result, figure.text)
-    gain = paths.estimate(after[0] - before[0])
+    gain = paths.change(before[0], after[0])
 
     if isinstance(space, Fields):
         notes = space.warnings(ascent)
     else:
-        late = paths.estimate(after[0] - fresh_scores(space.values(ascent.earlier))[0])
+        late = paths.change(fresh_scores(space.values(ascent.earlier))[0], after[0])
         notes = _still_learning(late, gain, estimates[0], ascent)
     notes += _missed(figures, estimates, ascent) + [_IN_SAMPLE] * bool(paths.fixed)
     return Optimum(
@@ -131,14 +136,11 @@ def _wanted(vary: Any) -> Bounds:
             ends = convert(tuple[float | None, ...], (None, None) if ends is None else ends)
         if len(ends) != 2:
             raise InputError(field, "expected the bounds (low, high). Either may be None.")
-        low, high = (
-            -math.inf if ends[0] is None else ends[0],
-            math.inf if ends[1] is None else ends[1],
-        )
+        low = -math.inf if ends[0] is None else ends[0]
+        high = math.inf if ends[1] is None else ends[1]
         if low >= high:
-            raise InputError(
-                field, f"the bounds {low:g} and {high:g} leave no room. Put low first."
-            )
+            problem = f"the bounds {low:g} and {high:g} leave no room. Put low first."
+            raise InputError(field, problem)
         bounds[field] = low, high
     return bounds
 
@@ -151,17 +153,6 @@ def network_among(scenario: Scenario, fields: Iterable[str]) -> str | None:
         if possible and isinstance(Model.prepare(scenario).strategy.lookup(rest), Network):
             return field
     return None
-
-
-def _bounds(scenario: Scenario, wanted: Bounds) -> Bounds:
-    """With an entry for each number of a list."""
-    bounds: dict[str, tuple[float, float]] = {}
-    for field, ends in wanted.items():
-        if isinstance(value := scenario.lookup(field), np.ndarray | tuple):
-            bounds |= {f"{field}.{i}": ends for i in range(len(value))}
-        else:
-            bounds[field] = ends
-    return bounds
 
 
 def _count(name: str, given: Any, default: int, allowed: Range) -> int:

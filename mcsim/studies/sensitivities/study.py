@@ -1,4 +1,4 @@
-"""The derivative of every output's mean in every numeric field.
+"""Takes each slope in two ways, and chooses between them.
 
 The pathwise derivative has no truncation error, but misses all that comes from jumps in an output,
 as at ruin or a barrier. A difference on common random numbers sees everything. So both are taken on
@@ -25,10 +25,16 @@ from mcsim.fields import convert
 from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies import paired
-from mcsim.studies.sensitivities_result import Sensitivities, Slope
-from mcsim.studies.stencil import Stencil
-from mcsim.studies.tangent import Tangent
-from mcsim.studies.variables import check_path, entries, number
+from mcsim.studies.results.sensitivities import Sensitivities, Slope
+from mcsim.studies.runs import (
+    Progress,
+    local_warnings,
+    repeatable,
+    with_run,
+)
+from mcsim.studies.sensitivities.stencil import Stencil
+from mcsim.studies.sensitivities.tangent import Tangent
+from mcsim.studies.variables import entries, number, numbers
 
 _LONGEST_LIST = 25
 _FEW = 30
@@ -40,7 +46,7 @@ def sensitivities(
     market: Market | None = None,
     *,
     fields: Sequence[str] | None = None,
-    progress: paired.Progress | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> Sensitivities:
     """The derivative of each output's mean in each field, with error bars.
@@ -54,12 +60,12 @@ def sensitivities(
         **settings: As for `simulate`. `scheduler`, `checkpoint` and `tracked_paths` are not used.
     """
     scenario = Scenario.of(strategy, market, settings)
-    warnings = paired.local_warnings(scenario.run)
-    scenario = paired.repeatable(Scenario.of(scenario, None, {"scheduler": None}))
+    warnings = local_warnings(scenario.run)
+    scenario = repeatable(with_run(scenario, scheduler=None))
     paths = _fields(scenario, fields, warnings)
     result = simulate(scenario)
-    scenario = Scenario.of(scenario, None, {"tolerance": None, "paths": result.run["paths"]})
-    plain = Job.prepare(Scenario.of(scenario, None, {"controls": False}))
+    scenario = with_run(scenario, tolerance=None, paths=result.run["paths"])
+    plain = Job.prepare(with_run(scenario, controls=False))
 
     slopes: dict[str, dict[str, Slope]] = {name: {} for name in result.outputs}
     values, stuck, failed, thin = {}, [], {}, {}
@@ -95,25 +101,17 @@ def _listed(problem: str, outputs: dict[str, list[str]]) -> list[str]:
 
 
 def _fields(scenario: Scenario, named: Sequence[str] | None, warnings: list[str]) -> list[str]:
-    found: list[str] = []
     if named is None:
-        for table in ("strategy", "market"):
-            for field, numbers in entries(scenario, table).items():
-                if len(numbers) > _LONGEST_LIST:
-                    warnings.append(f"{field} has {len(numbers):,} entries. Name it to include it.")
-                else:
-                    found += numbers
-        return found
+        fields = entries(scenario, "strategy") | entries(scenario, "market")
+        for field, paths in fields.items():
+            if len(paths) > _LONGEST_LIST:
+                warnings.append(f"{field} has {len(paths):,} entries. Name it to include it.")
+        return [path for paths in fields.values() if len(paths) <= _LONGEST_LIST for path in paths]
     with within("fields"):
         named = convert(tuple[str, ...], named)
         if not named:
             raise InputError("", "this is empty. Name a field, or leave it out.")
-    for field in named:
-        inside = entries(scenario, check_path(scenario, field)).values()
-        for path in [path for numbers in inside for path in numbers] or [field]:
-            number(scenario, path)
-            found.append(path)
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(path for field in named for path in numbers(scenario, field)))
 
 
 class _Derivative:
@@ -123,11 +121,12 @@ class _Derivative:
         self, scenario: Scenario, field: str, stencil: Stencil, plain: Job, result: Result
     ) -> None:
         self._field, self._stencil, self._result = field, stencil, result
-        self._near = {f"step {i}": Job.prepare(s) for i, s in enumerate(stencil.scenarios)}
+        plain, *near = paired.same_batches([plain, *map(Job.prepare, stencil.scenarios)])
+        self._near = {f"step {i}": job for i, job in enumerate(near)}
         self._design = dataclasses.replace(plain.frame.design, weighted=False)
         self._tangent = self._pathwise(scenario, plain)
-        jobs = [*self._near.values(), *([self._tangent] if self._tangent else [])]
-        self._tally = paired.tally(jobs, self._combine, self._frame, scenario.run)[None]
+        sources: list[paired.Source] = [*near, self._tangent] if self._tangent else [*near]
+        self._tally = paired.tally(sources, self._combine, self._frame, scenario.run)[None]
         self._columns = Conclusion(*self._tally).outputs
         self._tilted = plain.frame.design.weighted
         self.thin: list[str] = []
@@ -159,12 +158,9 @@ class _Derivative:
             return None
         step, nodes = self._stencil.step / 100, self._stencil.rough_nodes
         try:
-            tangent = Tangent.along(plain, Stencil.around(scenario, self._field, step, [nodes]))
-            if tangent:
-                tangent.compile()
+            return Tangent.along(plain, Stencil.around(scenario, self._field, step, [nodes]))
         except (TypeError, ValueError, NotImplementedError):  # such as a callback, in a user's step
             return None
-        return tangent
 
     def _combine(self, parts: list[Values]) -> dict[None, Values]:
         near, columns = dict(zip(self._near, parts, strict=False)), {}

@@ -1,24 +1,22 @@
 """What `optimize` found."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from mcsim.engine.result import Result
-from mcsim.engine.scenario import Scenario, check_format
+from mcsim.engine.scenario import Scenario
 from mcsim.estimators.estimate import Estimate
-from mcsim.estimators.output import stored
 from mcsim.network import Network
-from mcsim.tables import Printable, Rows, data_frame, strict
-
-FORMAT = 1
+from mcsim.studies.results.base import StudyResult, error_columns
+from mcsim.tables import Rows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Optimum(Printable):
+class Optimum(StudyResult):
     """The best values found. Every estimate comes from paths that the search did not use."""
 
     kind: ClassVar[str] = "optimize"
+    _index = ("name",)
 
     values: dict[str, Any]
     """By dotted path."""
@@ -41,37 +39,12 @@ class Optimum(Printable):
     @property
     def best(self) -> Scenario:
         """The scenario with the best values."""
-        return self._best or Scenario.from_value(self.result.scenario)
+        return self._best or Scenario.from_value(self.scenario)
 
-    def to_dict(self) -> dict[str, Any]:
-        return strict(
-            {
-                "format": FORMAT,
-                "kind": self.kind,
-                "scenario": self.result.scenario,
-                "goal": self.goal,
-                "values": self.values,
-                "start": self.start,
-                "objective": self.objective.to_dict(),
-                "improvement": self.improvement.to_dict(),
-                "constraints": {text: value.to_dict() for text, value in self.constraints.items()},
-                "history": self.history,
-                "batch": self.batch,
-                "result": self.result.to_dict(),
-                "warnings": self.warnings,
-            }
-        )
-
-    @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Optimum":
-        check_format(table["format"], FORMAT)
-        return cls(
-            **{k: table[k] for k in ("values", "start", "goal", "history", "batch", "warnings")},
-            objective=stored(**table["objective"]),
-            improvement=stored(**table["improvement"]),
-            constraints={text: stored(**entry) for text, entry in table["constraints"].items()},
-            result=Result.from_dict(table["result"]),
-        )
+    @property
+    def scenario(self) -> dict[str, Any]:
+        """The tables of `best`."""
+        return self.result.scenario
 
     def records(self) -> list[dict[str, Any]]:
         """A row for each numeric field, and then for each figure."""
@@ -79,19 +52,8 @@ class Optimum(Printable):
             {"name": name, "start": start, "value": self.values[name]}
             for name, start in self.start.items()
         ]
-        return rows + [
-            {
-                "name": name,
-                "value": float(e),
-                "stderr": e.stderr,
-                "ci_low": e.ci[0],
-                "ci_high": e.ci[1],
-            }
-            for name, e in self._figures().items()
-        ]
-
-    def to_pandas(self) -> Any:
-        return data_frame(self.records()).set_index("name")
+        figures = self._figures().items()
+        return rows + [{"name": name, "value": float(e), **error_columns(e)} for name, e in figures]
 
     def sections(self) -> list[str | Rows]:
         fields = [

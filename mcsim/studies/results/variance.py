@@ -2,21 +2,17 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mcsim.engine.scenario import check_format
 from mcsim.errors import InputError
-from mcsim.estimators.design import critical
-from mcsim.estimators.estimate import Z95, Estimate
-from mcsim.tables import Printable, Rows, data_frame, strict
-
-FORMAT = 1
-_LIMIT = 5
-"""Standard errors of bias or coverage that count as a failure; a study makes many comparisons."""
+from mcsim.estimators.estimate import Estimate
+from mcsim.studies.results.base import (
+    StudyResult,
+)
+from mcsim.tables import Rows
 
 
 @dataclass(frozen=True)
@@ -40,55 +36,15 @@ class Trial:
     seconds: float
     """Per run, with all cores busy, and without preparation."""
     verdict: str
-
-    @classmethod
-    def of(
-        cls,
-        method: str,
-        output: str,
-        statistic: str,
-        runs: Sequence[Estimate],
-        truth: Estimate,
-        closed_form: bool,
-        seconds: float,
-    ) -> "Trial":
-        values, errors = np.array(runs), np.array([run.stderr for run in runs])
-        low, high = np.array([run.ci for run in runs]).T
-        spread = float(np.std(values - values[0], ddof=1))
-        plain = method in ("plain", "controls")
-        sampling = critical("sobol" in method or not (plain or statistic == "mean")) * errors
-        with np.errstate(invalid="ignore"):  # an unbounded interval has no floor to speak of
-            floors = np.sqrt(
-                np.maximum(
-                    np.nan_to_num(np.minimum(high - values, values - low) ** 2 - sampling**2), 0
-                )
-            )
-        floor = float(np.median(floors))
-        repeats = np.unique(values, return_counts=True)[1].max() / len(runs)
-        at_floor = bool(floor > 0.5 * np.median(sampling) or repeats > 0.1)
-
-        unsure = (truth.ci[1] - truth.ci[0]) / (2 * Z95)
-        centre = truth if at_floor or truth.stderr <= spread / 5 else values.mean()
-        slack = (unsure * Z95 if at_floor else 0) + 1e-12 * abs(truth)
-        coverage = float(np.mean((low - slack <= centre) & (centre <= high + slack)))
-        bias = float(values.mean() - truth)
-        error = math.hypot(spread / len(runs) ** 0.5, unsure, floor / Z95, 1e-12 * abs(truth))
-
-        margin = _LIMIT * math.sqrt(0.95 * 0.05 / len(runs))
-        verdict = "ok"
-        # The quantile of a discrete output jumps between atoms, so its average means little.
-        if abs(bias) > _LIMIT * error and not (statistic != "mean" and repeats > 0.1):
-            verdict = "BIASED"
-        elif coverage < 0.95 - margin:
-            verdict = "TOO NARROW"
-        elif coverage > 0.95 + margin and not at_floor:
-            verdict = "wide"
-        figures = bias, error, coverage, at_floor, spread**2, seconds
-        return cls(method, output, statistic, float(truth), closed_form, *figures, verdict)
+    """`ok`, `wide`, or one of the failures `BIASED` and `TOO NARROW`."""
 
 
-@dataclass(frozen=True, repr=False)
-class VarianceStudy(Printable):
+@dataclass(frozen=True, repr=False, eq=False)
+class VarianceStudy(StudyResult):
+    """Each variance-reduction method over many seeds: its bias, coverage and gain."""
+
+    kind: ClassVar[str] = "variance"
+
     scenario: dict[str, Any]
     seeds: int
     paths: int
@@ -121,38 +77,13 @@ class VarianceStudy(Printable):
             rows.append(dataclasses.asdict(trial) | gains)
         return rows
 
-    def to_dict(self) -> dict[str, Any]:
-        curves = {
-            method: {name: [list(point) for point in points.items()] for name, points in c.items()}
-            for method, c in self.convergence.items()
+    def _contents(self) -> dict[str, Any]:
+        curves = {  # as pairs, since JSON has no whole numbers as keys
+            method: {name: list(points.items()) for name, points in outputs.items()}
+            for method, outputs in self.convergence.items()
         }
-        table = {
-            "format": FORMAT,
-            "kind": "variance",
-            "scenario": self.scenario,
-            "seeds": self.seeds,
-            "paths": self.paths,
-        }
-        table |= {"honest": self.honest, "pooled_coverage": self.pooled_coverage}
-        table |= {"trials": self.records(), "preparation": self.preparation, "convergence": curves}
-        return strict(table)
-
-    @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "VarianceStudy":
-        check_format(table["format"], FORMAT)
-        names = [field.name for field in dataclasses.fields(Trial)]
-        rows: Any = [[math.nan if r[k] is None else r[k] for k in names] for r in table["trials"]]
-        trials = [Trial(*row) for row in rows]
-        curves = {
-            method: {name: dict(points) for name, points in outputs.items()}
-            for method, outputs in table["convergence"].items()
-        }
-        return cls(
-            table["scenario"], table["seeds"], table["paths"], trials, table["preparation"], curves
-        )
-
-    def to_pandas(self) -> Any:
-        return data_frame(self.records())
+        verdicts = {"honest": self.honest, "pooled_coverage": self.pooled_coverage}
+        return verdicts | super()._contents() | {"trials": self.records(), "convergence": curves}
 
     def sections(self) -> list[str | Rows]:
         tables: dict[tuple[str, str], list[list[str]]] = {}

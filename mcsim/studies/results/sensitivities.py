@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from mcsim.engine.result import Result
-from mcsim.engine.scenario import check_format
 from mcsim.errors import suggest
-from mcsim.estimators.output import stored
-from mcsim.studies.paired import Measured
+from mcsim.studies.results.base import (
+    Measured,
+    StudyResult,
+    error_columns,
+)
 from mcsim.studies.variables import label
-from mcsim.tables import Printable, Rows, data_frame, strict
+from mcsim.tables import Rows
 
-FORMAT = 1
 _MARKS = {"pathwise": " ", "difference": "d", "one-sided difference": "o"}
 
 
@@ -25,20 +26,13 @@ class Slope(Measured):
     step: float | None
     """Of a difference, in the field's units."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return self.estimate.to_dict() | {"method": self.method, "step": self.step}
-
-    @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Slope":
-        estimate = stored(table["mean"], table["stderr"], table["ci"])
-        return cls(estimate, table["method"], table["step"])
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sensitivities(Printable):
+class Sensitivities(StudyResult):
     """`sensitivities["ruin"]["strategy.weights"]` is the slope of that output in that field."""
 
     kind: ClassVar[str] = "sensitivities"
+    _index = ("output", "field")
 
     slopes: dict[str, dict[str, Slope]]
     values: dict[str, float]
@@ -56,38 +50,23 @@ class Sensitivities(Printable):
             raise KeyError(f"no output {name!r}. {suggest(name, self.slopes)}")
         return self.slopes[name]
 
-    def to_dict(self) -> dict[str, Any]:
-        slopes = {
-            name: {field: slope.to_dict() for field, slope in table.items()}
-            for name, table in self.slopes.items()
-        }
-        table = {"format": FORMAT, "kind": self.kind, "scenario": self.scenario}
-        table |= {"sensitivities": slopes, "values": self.values}
-        return strict(table | {"result": self.result.to_dict(), "warnings": self.warnings})
+    def _contents(self) -> dict[str, Any]:
+        table = super()._contents()
+        return {"sensitivities": table.pop("slopes")} | table
 
     @classmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> "Sensitivities":
-        check_format(table["format"], FORMAT)
-        slopes = {
-            name: {field: Slope.from_dict(entry) for field, entry in entries.items()}
-            for name, entries in table["sensitivities"].items()
-        }
-        return cls(slopes, table["values"], Result.from_dict(table["result"]), table["warnings"])
+    def from_dict(cls, table: Mapping[str, Any]) -> Self:
+        return super().from_dict({**table, "slopes": table["sensitivities"]})
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row for each output and field."""
         return [
-            {"output": name, "field": field, "value": self.values[field]}
-            | {"slope": slope.mean, "stderr": slope.stderr}
-            | {"ci_low": slope.ci[0], "ci_high": slope.ci[1]}
+            {"output": name, "field": field, "value": self.values[field], "slope": slope.mean}
+            | error_columns(slope.estimate)
             | {"method": slope.method, "step": slope.step}
             for name, table in self.slopes.items()
             for field, slope in table.items()
         ]
-
-    def to_pandas(self) -> Any:
-        """The `records`, as a data frame indexed by output and field."""
-        return data_frame(self.records()).set_index(["output", "field"])
 
     def sections(self) -> list[str | Rows]:
         def cell(slope: Slope) -> str:

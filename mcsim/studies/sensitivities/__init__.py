@@ -1,0 +1,1 @@
+"""The derivative of every output's mean in every numeric field."""
