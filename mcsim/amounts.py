@@ -26,9 +26,8 @@ class Levels(Spec):
     def check(self) -> None:
         if not self.years or len(self.years) != len(self.amounts):
             counts = f"{len(self.amounts)} for {len(self.years)} years"
-            raise InputError(
-                "amounts", f"there are {counts}. Give one amount for each year listed."
-            )
+            problem = f"there are {counts}. Give one amount for each year listed."
+            raise InputError("amounts", problem)
         if np.any(np.diff(self.years) <= 0):
             raise InputError("years", "these must increase. List each once, in order.")
 
@@ -46,6 +45,12 @@ def pieces(amount: Amount, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     """The times, from 0, at which an amount takes a new level, and those levels."""
     if isinstance(amount, Raises):
         raises = np.arange(int(horizon * amount.raises_per_year) + 1)
+        if raises[-1] * np.log10(1 + amount.raise_by) > 30:
+            raise InputError(
+                "",
+                f"raise_by = {amount.raise_by:g}, {amount.raises_per_year:g} times a year, "
+                "multiplies an amount by over 1e30. Give the share of one raise, not of a year.",
+            )
         return raises / amount.raises_per_year, amount.amount * (1 + amount.raise_by) ** raises
     if isinstance(amount, Levels):
         return np.array([0.0, *amount.years]), np.array([0.0, *amount.amounts])

@@ -4,13 +4,15 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import exprel
 
+from mcsim.amounts import Amount, annuity_certain, paid_between
 from mcsim.mortality import MAX_AGE
 from mcsim.setup import Setup
 from mcsim.strategies.endowment import perpetuity
 from mcsim.strategies.endowment.finite_ruin import ruin_by_step
 from mcsim.strategies.spending import Amortising, Fixed, MeanReverting, Rate, Rule
+from mcsim.strategies.spending.amortising import amortised_shares
+from mcsim.strategies.spending.mean_reverting import paid_share
 from mcsim.strategies.spending.rule import payment_dates
 
 if TYPE_CHECKING:
@@ -25,24 +27,16 @@ def analytic(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
     drift, volatility = _portfolio(fund, setup)
     amount, forms = _level_amount(rule), {}
     if amount == 0:
-        excess = (drift - setup.model.rate) * setup.years
-        fees = wealth * fund.fee_rate * setup.years * exprel(excess)
-        return {"expected_fees": fees} if fund.fee else {}
+        annuity = annuity_certain(setup.model.rate - drift, setup.years)
+        return {"expected_fees": float(wealth * fee_rate(fund) * annuity)} if fund.fee else {}
     if amount:
         real_drift = drift - _indexing(rule, setup)
         forms["ruin_ever"] = perpetuity.ruin_ever(wealth, amount, real_drift, volatility)
-    if fund.fee_rate:
+    if fee_rate(fund):
         return forms
-
-    value = math.nan
-    if amount:
-        real_rate = setup.model.rate - _indexing(rule, setup)
-        value = perpetuity.benefit_value(wealth, amount, real_rate, volatility)
-    elif type(rule) is MeanReverting:
-        value = wealth * rule.paid_share(math.inf, fund.weights, setup)
-        forms["horizon_value"] = wealth * rule.paid_share(setup.years, fund.weights, setup)
-    elif (shares := _shares(rule, setup)) is not None:
-        value = wealth * shares.any()
+    if type(rule) is MeanReverting:
+        forms["horizon_value"] = wealth * paid_share(rule, setup.years, fund.weights, setup)
+    value = _benefit_value(fund, setup)
     # Past twelve decimals the difference is rounding.
     forms |= {"benefit_value": value, "unused_capital": round(1 - value / wealth, 12)}
     return {name: float(form) for name, form in forms.items() if math.isfinite(form)}
@@ -50,19 +44,28 @@ def analytic(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
 
 def known_means(fund: "ConstantMix", setup: Setup) -> dict[str, float]:
     """The exact means on the time grid, for a level amount or a set share of wealth."""
-    if not _solvent(fund, setup):
+    if not solvent(fund, setup):
         return {}
     shares = _shares(fund.spending, setup)
     return _ruin_means(fund, setup) if shares is None else _linear_means(fund, shares, setup)
 
 
-def budget(fund: "ConstantMix", setup: Setup) -> tuple[dict[str, float], float] | None:
-    """Payments and terminal wealth are worth what was paid in, unless fees take a part."""
-    if not _solvent(fund, setup) or fund.fee_rate:
-        return None
+def budget(wealth: float, income: Amount, setup: Setup) -> tuple[dict[str, float], float]:
+    """Payments and terminal wealth are worth `wealth` and an `income` paid at each step's end."""
     discounts = np.exp(-setup.model.rate * setup.times[1:])
-    paid_in = (setup.per_step(fund.contributions).values * discounts).sum()
-    return {"terminal_wealth": float(discounts[-1]), "spent_pv": 1.0}, float(fund.wealth + paid_in)
+    paid_in = wealth + discounts @ paid_between(income, setup.times)
+    return {"terminal_wealth": float(discounts[-1]), "spent_pv": 1.0}, float(paid_in)
+
+
+def solvent(fund: "ConstantMix", setup: Setup) -> bool:
+    """Whether the paths follow the model, and no step can lose more than the fund has."""
+    weights = np.atleast_1d(fund.weights)
+    return setup.continuous or (setup.exact and weights.min() >= 0 and weights.sum() <= 1 + 1e-12)
+
+
+def fee_rate(fund: "ConstantMix") -> float:
+    """The fee as a rate on the whole fund."""
+    return fund.fee * float(np.abs(fund.weights).sum())
 
 
 def survival(fund: "ConstantMix", setup: Setup) -> np.ndarray:
@@ -73,13 +76,26 @@ def survival(fund: "ConstantMix", setup: Setup) -> np.ndarray:
     return fund.mortality.survival(fund.age, ages)
 
 
+def _benefit_value(fund: "ConstantMix", setup: Setup) -> float:
+    """The market value of all payments from a fund without fees; NaN if it is not known."""
+    rule = fund.spending
+    if amount := _level_amount(rule):
+        _, volatility = _portfolio(fund, setup)
+        real_rate = setup.model.rate - _indexing(rule, setup)
+        return perpetuity.benefit_value(fund.wealth, amount, real_rate, volatility)
+    if type(rule) is MeanReverting:
+        return fund.wealth * paid_share(rule, math.inf, fund.weights, setup)
+    shares = _shares(rule, setup)
+    return math.nan if shares is None else fund.wealth * bool(shares.any())
+
+
 def _linear_means(fund: "ConstantMix", shares: np.ndarray, setup: Setup) -> dict[str, float]:
     model, dt, first = setup.model, setup.dt, fund.spending.timing == "start"
     premium = model.premium(setup.measure) * dt
     weights = np.atleast_1d(fund.weights)
     excess = np.exp(weights @ premium) if setup.continuous else 1 + weights @ np.expm1(premium)
-    growth = float(excess * math.exp((model.rate - fund.fee_rate) * dt))
-    paid_in = np.broadcast_to(setup.per_step(fund.contributions).values, setup.steps)
+    growth = float(excess * math.exp((model.rate - fee_rate(fund)) * dt))
+    paid_in = paid_between(fund.contributions, setup.times)
     discounts = np.exp(-model.rate * payment_dates(fund.spending, setup))
     wealth, spent = fund.wealth, 0.0
     for share, contribution, discount in np.column_stack([shares, paid_in, discounts]).tolist():
@@ -115,12 +131,6 @@ def _from_ruin(fund: "ConstantMix", ruin: np.ndarray, setup: Setup) -> dict[str,
     return means
 
 
-def _solvent(fund: "ConstantMix", setup: Setup) -> bool:
-    """Whether the paths follow the model, and no step can lose more than the fund has."""
-    weights = np.atleast_1d(fund.weights)
-    return setup.continuous or (setup.exact and weights.min() >= 0 and weights.sum() <= 1 + 1e-12)
-
-
 def _level_amount(rule: Rule) -> float | None:
     """The amount of a rule that always pays the same. A subclass may pay anything."""
     if type(rule) is Fixed and isinstance(rule.amount, float) and not rule.limits:
@@ -136,12 +146,12 @@ def _shares(rule: Rule, setup: Setup) -> np.ndarray | None:
         return None
     if type(rule) is Rate and rule.rate * setup.dt <= 1:
         return np.full(setup.steps, rule.rate * setup.dt)
-    return rule.shares(setup) if type(rule) is Amortising else None
+    return amortised_shares(rule, setup) if type(rule) is Amortising else None
 
 
 def _portfolio(fund: "ConstantMix", setup: Setup) -> tuple[float, float]:
     drift, volatility = setup.model.portfolio(fund.weights, setup.measure)
-    return drift - fund.fee_rate, volatility
+    return drift - fee_rate(fund), volatility
 
 
 def _indexing(rule: Rule, setup: Setup) -> float:

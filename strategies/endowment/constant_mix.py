@@ -15,8 +15,8 @@ from mcsim.published import Published
 from mcsim.setup import Draws, Setup
 from mcsim.strategies.endowment import closed_forms
 from mcsim.strategies.spending import Fixed, Rule
-from mcsim.strategies.spending import rule as rules
 from mcsim.strategies.spending.amortising import check_life
+from mcsim.strategies.spending.rule import Ledger
 from mcsim.strategy import Strategy
 
 Weights = Annotated[Vector, Range(-10, 10, fraction=True)]
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 
 class State(NamedTuple):
     wealth: Any
-    ledger: rules.Ledger
+    ledger: Ledger
     ruin_time: Any
     """The start of the first step whose payment fell short; infinite if there is none."""
     spent_pv: Any
@@ -78,11 +78,6 @@ class ConstantMix(Strategy):
     def check(self) -> None:
         check_life(self.age, self.mortality)
 
-    @property
-    def fee_rate(self) -> float:
-        """On the host, the fee as a rate on the whole fund."""
-        return self.fee * float(np.abs(self.weights).sum())
-
     def draws(self) -> Draws:
         return self.spending.draws()
 
@@ -91,7 +86,7 @@ class ConstantMix(Strategy):
         eps = float(np.finfo(setup.dtype).eps)
         return Plan(
             contributions=setup.per_step(self.contributions),
-            after_fees=np.exp(-self.fee_rate * setup.dt),
+            after_fees=np.exp(-closed_forms.fee_rate(self) * setup.dt),
             slack=self.wealth * setup.steps * eps / 4,
             enough=1 - 12 * eps,
             survival=None if self.mortality is None else Table(closed_forms.survival(self, setup)),
@@ -99,7 +94,7 @@ class ConstantMix(Strategy):
         )
 
     def init(self, setup: Setup) -> State:
-        ledger = rules.open_ledger(self.spending, self.wealth)
+        ledger = Ledger.open(self.spending, self.wealth)
         return State(self.wealth, ledger, jnp.inf, 0.0, 0.0, unit_value=1.0, spending=0.0, time=0.0)
 
     def step(self, state: State, move: Move) -> State:
@@ -122,7 +117,7 @@ class ConstantMix(Strategy):
 
     def _pay(self, state: State, move: Move, discount: Any) -> State:
         available = jnp.maximum(state.wealth, 0)
-        ledger, due = rules.due(self.spending, state.ledger, available, state.unit_value, move)
+        ledger, due = state.ledger.due(self.spending, available, state.unit_value, move)
         paid = jnp.minimum(available, due)
         short = state.wealth < due * self.plan.enough - jnp.minimum(self.plan.slack, due / 100)
         return state._replace(
@@ -148,8 +143,10 @@ class ConstantMix(Strategy):
 
     def track(self, state: State) -> dict[str, Any]:
         tracked = {"wealth": state.wealth, "ruin": state.ruin_time < jnp.inf}
-        scheduled = type(self.spending) is Fixed and not self.spending.limits
-        return tracked if scheduled else tracked | {"spending": state.spending}
+        if type(self.spending) is Fixed and not self.spending.limits:
+            return tracked
+        # At time 0 no step has ended, so there is no payment to show; 0 would be a false one.
+        return tracked | {"spending": jnp.where(state.time > 0, state.spending, jnp.nan)}
 
     def controls(self, state: State) -> dict[str, Any]:
         return {"gains_pv": state.gains_pv}
@@ -164,8 +161,9 @@ class ConstantMix(Strategy):
         return closed_forms.known_means(self, setup)
 
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
-        """Weights on the outputs' risk-neutral means, and the value that they add up to."""
-        return closed_forms.budget(self, setup)
+        if closed_forms.fee_rate(self) or not closed_forms.solvent(self, setup):
+            return None
+        return closed_forms.budget(self.wealth, self.contributions, setup)
 
     def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
         """Under the risk-neutral measure, how much of the capital the horizon leaves unspent."""

@@ -1,6 +1,5 @@
 """The endowment that leaves no capital unused: section 6.4 of Schumacher (2020)."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from mcsim.fields import Positive
 from mcsim.move import Move, check_weights
 from mcsim.published import Published
 from mcsim.setup import Setup
-from mcsim.strategies.endowment import constant_mix, perpetuity
+from mcsim.strategies.endowment import closed_forms, constant_mix, perpetuity
 from mcsim.strategies.endowment.constant_mix import ConstantMix, Weights
 from mcsim.strategies.spending import Fixed
 from mcsim.strategy import Strategy
@@ -99,11 +98,7 @@ class EfficientEndowment(Strategy):
         return self.plan.reference.known_means(setup)
 
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
-        """Weights on the outputs' risk-neutral means, and the value that they add up to."""
-        if not setup.exact:
-            return None
-        discount = math.exp(-setup.model.rate * setup.years)
-        return {"terminal_wealth": discount, "spent_pv": 1.0}, self.wealth
+        return closed_forms.budget(self.wealth, 0.0, setup) if setup.exact else None
 
     @classmethod
     def published(cls) -> Iterable[Published]:

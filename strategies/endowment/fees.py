@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
-from scipy.special import exprel, ndtri
+import numpy as np
+from scipy.special import ndtri
 
+from mcsim.amounts import annuity_certain
 from mcsim.errors import InputError
 from mcsim.fields import Positive, Range
 from mcsim.markets.black_scholes import BlackScholes
@@ -80,8 +82,9 @@ def cost_of_fees(
     """
     saver = _Saver(market, fee, lower_fee, years, risk_aversion, wealth, weight, level)
     try:
-        return saver.compare()
-    except OverflowError:
+        with np.errstate(over="raise"):
+            return saver.compare()
+    except ArithmeticError:
         problem = "wealth overflows at this leverage. Raise risk_aversion, or take fewer years."
         raise InputError("risk_aversion", problem) from None
 
@@ -99,7 +102,7 @@ class _Saver(Spec):
     def check(self) -> None:
         if self.market.asset_count != 1:
             raise InputError("market", "this has several risky assets. Give the fund's mix as one.")
-        if self.variance == 0:
+        if self.variance < 1e-20:
             raise InputError("market.volatility", "no weight is best without risk. Give some.")
         if self.lower_fee > self.fee:
             raise InputError("lower_fee", f"this is above fee, {self.fee:g}. Swap the two.")
@@ -145,16 +148,13 @@ class _Saver(Spec):
             return self.wealth * math.exp((self.market.rate + excess) * self.years)
 
         utility, median = self.excess(fee, weight, self.risk_aversion), self.excess(fee, weight, 1)
-        exposure = weight * self.years
+        annuity = float(annuity_certain(-weight * self.premium(fee), self.years))
         return Outcome(
             fee=fee,
             weight=weight,
             certainty_equivalent=grown(utility),
             compensation_ratio=math.expm1((utility - current) * self.years),
-            expected_fees=self.wealth
-            * fee
-            * exposure
-            * float(exprel(exposure * self.premium(fee))),
+            expected_fees=self.wealth * weight * fee * annuity,
             quantile=grown(median + weight * self.tail),
             median=grown(median),
         )

@@ -1,4 +1,4 @@
-"""Closed forms for a lognormal fund that pays a fixed amount continuously, without a horizon.
+"""Closed forms for a lognormal fund that pays a fixed, positive amount continuously and for ever.
 
 Schumacher (2020), "Efficiency of institutional spending and investment rules".
 """
@@ -20,8 +20,6 @@ _LOW, _SPACING, _POINTS = -6.0, 1 / 128, 4096
 
 def ruin_ever(wealth: float, amount: float, drift: float, volatility: float) -> float:
     """The probability that the fund ever runs out. `drift` and `volatility` are the fund's."""
-    if amount == 0:
-        return 0.0
     if volatility**2 < _RISKLESS:
         return float(amount > drift * wealth)
     shape = 2 * drift / volatility**2 - 1
@@ -62,8 +60,6 @@ class Curve(NamedTuple):
 def _share_and_delta(wealth: Any, amount: float, rate: float, volatility: float) -> tuple[Any, Any]:
     """The value of the payments as a share of wealth, and its slope in wealth."""
     one = np.ones_like(wealth, float)
-    if amount == 0:
-        return 0 * one, 0 * one
     if rate <= -(volatility**2) / 2:
         return one, one
     if volatility**2 < _RISKLESS:

@@ -7,9 +7,9 @@ from typing import Any
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaincinv
 
-from mcsim.engine.scenario import Scenario
+from mcsim.engine.scenario import Run, Scenario
 from mcsim.markets.black_scholes import BlackScholes
-from mcsim.published import Published
+from mcsim.published import Published, analytic
 from mcsim.strategies.endowment import perpetuity
 from mcsim.strategies.endowment.constant_mix import ConstantMix
 from mcsim.strategies.endowment.efficient import EfficientEndowment
@@ -52,19 +52,18 @@ def constant_mix() -> Iterator[Published]:
 
 def efficient_endowment() -> Iterator[Published]:
     fund = EfficientEndowment(1, WEIGHT, _most_spending(0.1, 0.06))
-    scenario = _scenario(fund, _market(0.06), years=100, steps_per_year=12, paths=20_000)
-    ready = fund.prepared(scenario.setup)
+    scenario = Scenario(_market(0.06), fund, Run(years=100, steps_per_year=12, paths=20_000))
     source = "Schumacher (2020), section 6.4"
     yield Published(
         source=source,
         quantity="spending raised from 2.31%, at 10% ruin",
         printed="2.60%",
-        closed_form=ready.analytic(scenario.setup)["raised_amount"],
+        closed_form=analytic(scenario)["raised_amount"],
     )
     yield Published(
         source=source,
         quantity="ruin within 100 years, paid monthly",
-        closed_form=ready.known_means(scenario.setup)["ruin"],
+        closed_form=fund.prepared(scenario.setup).known_means(scenario.setup)["ruin"],
         scenario=scenario,
         read="ruin",
         note="That of the constant mix, by quadrature.",
@@ -73,13 +72,7 @@ def efficient_endowment() -> Iterator[Published]:
 
 def _table_1() -> Iterator[Published]:
     for (spending, premium), printed in TABLE_1.items():
-        least = minimize_scalar(
-            lambda w, c=spending, e=premium: perpetuity.ruin_ever(
-                1, c, RATE + w * e, w * VOLATILITY
-            ),
-            bounds=(0.1, 1.5),
-            options={"xatol": 1e-8},
-        )
+        least = _least_ruin(spending, premium)
         corrected = TABLE_1_ERRATA.get((spending, premium), (None, None))
         for i, (name, value) in enumerate([("least ruin", least.fun), ("its weight", least.x)]):
             yield Published(
@@ -93,24 +86,18 @@ def _table_1() -> Iterator[Published]:
 
 
 def _table_2() -> Iterator[Published]:
+    row = partial(Published, source="Schumacher (2020), Table 2")
     for (ruin, premium), printed in TABLE_2.items():
-        spending = _most_spending(ruin, premium)
-        unused = 1 - perpetuity.benefit_value(1, spending, RATE, WEIGHT * VOLATILITY)
-        for i, (name, value) in enumerate(
-            [("most spending", spending), ("unused capital", unused)]
-        ):
-            yield Published(
-                source="Schumacher (2020), Table 2",
-                quantity=f"{name}, ruin {ruin:.0%}, premium {premium:.0%}",
-                printed=printed[i],
-                closed_form=float(value),
-            )
+        case, spending = f"ruin {ruin:.0%}, premium {premium:.0%}", _most_spending(ruin, premium)
+        unused = 1 - float(perpetuity.benefit_value(1, spending, RATE, WEIGHT * VOLATILITY))
+        yield row(quantity=f"most spending, {case}", printed=printed[0], closed_form=spending)
+        yield row(quantity=f"unused capital, {case}", printed=printed[1], closed_form=unused)
 
 
 def _finite_horizon() -> Iterator[Published]:
     fund = ConstantMix(100, WEIGHT, Fixed(4))
     for name, steps_per_year in ("monthly", 12), ("yearly", 1):
-        scenario = _scenario(fund, _market(0.06), years=30, steps_per_year=steps_per_year)
+        scenario = Scenario(_market(0.06), fund, Run(years=30, steps_per_year=steps_per_year))
         yield Published(
             source="Schumacher (2020), the fund of Table 2",
             quantity=f"ruin within 30 years, spending 4% {name}",
@@ -145,7 +132,7 @@ def _fees() -> Iterator[Published]:
         (cost.same_quantile, "1.75", "5.87"),
     ]:
         fund = ConstantMix(1, outcome.weight, fee=outcome.fee)
-        scenario = _scenario(fund, market, years=40, steps_per_year=1)
+        scenario = Scenario(market, fund, Run(years=40, steps_per_year=1))
         holding = f"fee {outcome.fee:.1%}, weight {outcome.weight:.1%}"
         for level, printed, value in (
             (0.1, quantile, outcome.quantile),
@@ -165,6 +152,13 @@ def _quantile(level: float, result: Any) -> Any:
     return result["terminal_wealth"].quantile(level)
 
 
+def _least_ruin(spending: float, premium: float) -> Any:
+    def ruin(weight: float) -> float:
+        return perpetuity.ruin_ever(1, spending, RATE + weight * premium, weight * VOLATILITY)
+
+    return minimize_scalar(ruin, bounds=(0.1, 1.5), options={"xatol": 1e-8})
+
+
 def _most_spending(ruin: float, premium: float) -> float:
     """The share of initial wealth a year at which the fund of Table 2 has this `ruin_ever`."""
     variance = (WEIGHT * VOLATILITY) ** 2
@@ -173,7 +167,3 @@ def _most_spending(ruin: float, premium: float) -> float:
 
 def _market(premium: float) -> BlackScholes:
     return BlackScholes(rate=RATE, drift=RATE + premium, volatility=VOLATILITY)
-
-
-def _scenario(fund: Any, market: BlackScholes, **settings: Any) -> Scenario:
-    return Scenario.of(fund, market, {"controls": False, "tracked_paths": 0, **settings})

@@ -1,5 +1,6 @@
 """A saver whose weights and spending come from a neural network."""
 
+import math
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -13,6 +14,7 @@ from mcsim.kernels.table import Table
 from mcsim.move import Move
 from mcsim.network import Network
 from mcsim.setup import Setup
+from mcsim.strategies.endowment.closed_forms import budget
 from mcsim.strategies.life_cycle.optimum import Preferences
 from mcsim.strategies.life_cycle.weights import RiskAversion
 from mcsim.strategy import Strategy
@@ -84,6 +86,9 @@ class Neural(Strategy):
         if not (self.consume or self.terminal_weight):
             problem = "with nothing consumed, all utility is the horizon's. Make this positive."
             raise InputError("terminal_weight", problem)
+        if self.consume and math.log10(max(self.terminal_weight, 1)) > 12 * self.risk_aversion:
+            problem = "at this risk aversion the horizon outweighs a trillion years of spending."
+            raise InputError("terminal_weight", f"{problem} Lower it, or set consume = false.")
 
     def prepared(self, setup: Setup) -> Self:
         untrained = self._untrained(setup)
@@ -106,8 +111,8 @@ class Neural(Strategy):
         resources = self.wealth + income.sum()
         if not resources:
             raise InputError("wealth", "there is nothing to invest. Give some wealth or income.")
-        years_left = self.consume * (setup.years - setup.times).clip(0)
-        years_left += self.terminal_weight ** (1 / self.risk_aversion)
+        horizon_share = self.terminal_weight ** (1 / self.risk_aversion) if self.consume else 1
+        years_left = self.consume * (setup.years - setup.times).clip(0) + horizon_share
         level = resources / years_left[0]
         return Plan(
             level=level,
@@ -169,9 +174,12 @@ class Neural(Strategy):
         }
 
     def track(self, state: State) -> dict[str, Any]:
-        """Spending and the risky share are those of the latest step."""
-        tracked = {"wealth": self.plan.level * state.wealth, "risky_share": state.risky_share}
-        return tracked | ({"spending": self.plan.level * state.spending} if self.consume else {})
+        """Spending and the risky share are those of the step just ended, so time 0 has none."""
+        latest = {"risky_share": state.risky_share}
+        if self.consume:
+            latest["spending"] = self.plan.level * state.spending
+        latest = {name: jnp.where(state.date > 0, x, jnp.nan) for name, x in latest.items()}
+        return {"wealth": self.plan.level * state.wealth, **latest}
 
     def derived(self, means: dict[str, Any], setup: Setup) -> dict[str, Any]:
         """The sure amount that gives the same utility, if spent yearly and left at the horizon."""
@@ -192,6 +200,4 @@ class Neural(Strategy):
     def self_financing(self, setup: Setup) -> tuple[dict[str, float], float] | None:
         if not setup.exact or (self.max_leverage > 1 and not setup.continuous):
             return None
-        discount = np.exp(-setup.model.rate * setup.times[1:])
-        income = float(discount @ paid_between(self.income, setup.times))
-        return {"terminal_wealth": float(discount[-1]), "spent_pv": 1.0}, self.wealth + income
+        return budget(self.wealth, self.income, setup)

@@ -2,9 +2,9 @@
 
 from mcsim.strategies.spending.amortising import Amortising
 from mcsim.strategies.spending.basic import Fixed, Rate
-from mcsim.strategies.spending.limits import Cap, Floor, Fund, Limit
+from mcsim.strategies.spending.limits import Cap, Floor
 from mcsim.strategies.spending.mean_reverting import MeanReverting
-from mcsim.strategies.spending.rule import Rule
+from mcsim.strategies.spending.rule import Fund, Limit, Rule
 from mcsim.strategies.spending.smoothed import Guardrails, Hybrid, RatchetDown, RatchetUp
 
 __all__ = [

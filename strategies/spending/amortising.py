@@ -12,8 +12,7 @@ from mcsim.kernels.table import Table
 from mcsim.mortality import MAX_AGE, Age, Mortality
 from mcsim.move import Move
 from mcsim.setup import Setup
-from mcsim.strategies.spending.limits import Fund
-from mcsim.strategies.spending.rule import Rule, payment_dates
+from mcsim.strategies.spending.rule import Fund, Rule, payment_dates
 
 
 class Amortising(Rule):
@@ -35,12 +34,11 @@ class Amortising(Rule):
     def check(self) -> None:
         check_life(self.age, self.mortality)
         if self.years is not None and self.mortality is not None:
-            raise InputError(
-                "years", "a life annuity has no term. Give years, or age and mortality."
-            )
+            problem = "a life annuity has no term. Give years, or age and mortality."
+            raise InputError("years", problem)
 
     def prepare(self, setup: Setup) -> Table:
-        shares = self.shares(setup)
+        shares = amortised_shares(self, setup)
         # Rounding must not leave a crumb after the final payment.
         shares[shares == 1] += 4 * float(np.finfo(setup.dtype).eps)
         return Table(shares * setup.steps_per_year)
@@ -48,28 +46,30 @@ class Amortising(Rule):
     def propose(self, memory: Any, fund: Fund, move: Move) -> tuple[Any, Any]:
         return memory, self.plan[move.index] * fund.wealth
 
-    def shares(self, setup: Setup) -> np.ndarray:
-        """On the host, the share of wealth that each step pays."""
-        if self.age is None or self.mortality is None:
-            return self._to_term(setup)
-        ages = np.minimum(self.age + payment_dates(self, setup), MAX_AGE)
-        alive = np.where(ages[1:] < MAX_AGE, self.mortality.survival(ages[:-1], ages[1:]), 0)
-        carried = math.exp(-self.interest * setup.dt) * alive
-        # Beyond the horizon, the sum over payment dates is an integral plus half its first term.
-        annuities = [max(self.mortality.annuity(ages[-1], self.interest) / setup.dt + 0.5, 1)]
-        for factor in carried[::-1].tolist():
-            annuities.append(1 + factor * annuities[-1])
-        return 1 / np.array(annuities[::-1])
 
-    def _to_term(self, setup: Setup) -> np.ndarray:
-        payments = (self.years or setup.years) * setup.steps_per_year
-        if not math.isclose(payments, round(payments), rel_tol=1e-9):
-            nearest = max(round(payments), 1) * setup.dt
-            problem = f"{self.years:g} years is not a whole number of steps. Use {nearest:.12g}."
-            raise InputError("years", problem)
-        left = np.maximum(float(round(payments)) - np.arange(setup.steps), 1)
-        force = -self.interest * setup.dt
-        return exprel(force) / exprel(force * left) / left
+def amortised_shares(rule: Amortising, setup: Setup) -> np.ndarray:
+    """On the host, the share of wealth that each step pays."""
+    if rule.age is None or rule.mortality is None:
+        return _shares_to_term(rule.years or setup.years, rule.interest, setup)
+    ages = np.minimum(rule.age + payment_dates(rule, setup), MAX_AGE)
+    alive = np.where(ages[1:] < MAX_AGE, rule.mortality.survival(ages[:-1], ages[1:]), 0)
+    carried = math.exp(-rule.interest * setup.dt) * alive
+    # Beyond the horizon, the sum over payment dates is an integral plus half its first term.
+    annuities = [max(rule.mortality.annuity(ages[-1], rule.interest) / setup.dt + 0.5, 1)]
+    for factor in carried[::-1].tolist():
+        annuities.append(1 + factor * annuities[-1])
+    return 1 / np.array(annuities[::-1])
+
+
+def _shares_to_term(years: float, interest: float, setup: Setup) -> np.ndarray:
+    payments = years * setup.steps_per_year
+    if not math.isclose(payments, round(payments), rel_tol=1e-9):
+        nearest = max(round(payments), 1) * setup.dt
+        problem = f"{years:g} years is not a whole number of steps. Use {nearest:.12g}."
+        raise InputError("years", problem)
+    left = np.maximum(float(round(payments)) - np.arange(setup.steps), 1)
+    force = -interest * setup.dt
+    return exprel(force) / exprel(force * left) / left
 
 
 def check_life(age: float | None, mortality: Mortality | None) -> None:

@@ -7,8 +7,7 @@ from mcsim.fields import Fraction
 from mcsim.kernels.table import Table
 from mcsim.move import Move
 from mcsim.setup import Setup
-from mcsim.strategies.spending.limits import Fund, per_year
-from mcsim.strategies.spending.rule import Rule
+from mcsim.strategies.spending.rule import Fund, Rule, per_year
 
 
 class Fixed(Rule):

@@ -1,7 +1,6 @@
 """Limits on what a rule proposes: a floor and a cap."""
 
-import abc
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 
@@ -11,37 +10,7 @@ from mcsim.fields import Fraction
 from mcsim.kernels.table import Table
 from mcsim.move import Move
 from mcsim.setup import Setup
-from mcsim.spec import Component
-
-
-class Fund(NamedTuple):
-    """What a rule and its limits see at a review. If it is indexed, money is that of time 0."""
-
-    wealth: Any
-    """Just before the payment."""
-    last: Any
-    """The amount per year that the previous review set, after all limits."""
-    period: Any
-    """The years between reviews."""
-    unit_value: Any
-    """What 1 invested in the fund at time 0 has grown to, after fees and before inflation."""
-    prices: Any
-    """The price level to which payments are indexed; 1 if they are not."""
-
-
-class Limit(Component):
-    """Adjusts the amount that a rule, or the limit before this one, proposes."""
-
-    family: ClassVar[str] = "limits"
-
-    @abc.abstractmethod
-    def apply(self, amount: Any, fund: Fund, move: Move) -> Any:
-        """The adjusted amount per year."""
-
-
-def per_year(amount: Amount, setup: Setup) -> Table:
-    """On the host, the average of an amount per year over each step."""
-    return Table(setup.per_step(amount).values * setup.steps_per_year)
+from mcsim.strategies.spending.rule import Fund, Limit, per_year
 
 
 class _Bound(Limit):

@@ -6,13 +6,13 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from mcsim.amounts import annuity_certain
 from mcsim.errors import InputError
 from mcsim.fields import Fraction, Range, Vector
 from mcsim.kernels.vectors import dot
 from mcsim.move import Move
 from mcsim.setup import Draws, Setup
-from mcsim.strategies.spending.limits import Fund
-from mcsim.strategies.spending.rule import Rule
+from mcsim.strategies.spending.rule import Fund, Rule
 
 
 class Plan(NamedTuple):
@@ -56,13 +56,12 @@ class MeanReverting(Rule):
     def prepare(self, setup: Setup) -> Plan:
         betas, explained, expected = np.zeros(setup.assets), 0.0, 0.0
         if np.any(self.correlation):
-            betas, covariance = self._betas(setup), setup.model.covariance
+            betas, covariance = _betas(self.correlation, setup), setup.model.covariance
             explained = min(betas @ covariance @ betas, 1)
             expected = betas @ (setup.model.drift - np.diag(covariance) / 2) * setup.dt
-        reversion = self.speed * setup.dt
-        scale = self.volatility * math.sqrt(-math.expm1(-2 * reversion) / (2 * reversion))
+        scale = self.volatility * math.sqrt(annuity_certain(2 * self.speed, setup.dt) / setup.dt)
         own = scale * math.sqrt((1 - explained) * setup.dt)
-        return Plan(math.exp(-reversion), scale * betas, scale * expected, own)
+        return Plan(math.exp(-self.speed * setup.dt), scale * betas, scale * expected, own)
 
     def init(self, wealth: Any) -> Any:
         return self.rate if self.initial_rate is None else self.initial_rate
@@ -75,36 +74,37 @@ class MeanReverting(Rule):
         later = self.rate + plan.decay * (memory - self.rate) + shock
         return later, (memory if self.timing == "start" else (memory + later) / 2) * fund.wealth
 
-    def paid_share(self, years: float, weights: Any, setup: Setup) -> float:
-        """On the host, the market value of continuous payments for `years`, per unit of wealth.
 
-        Equations (18) to (22) of the paper. `years` may be infinite.
-        """
-        k, m = self.speed, self.volatility
-        betas, model = self._betas(setup), setup.model
-        # The rate's level under the measure that has the fund's portfolio as numeraire.
-        tilt = betas @ (model.covariance @ np.atleast_1d(weights) - model.premium())
-        level = self.rate + m * float(tilt) / k
-        trend = level - (m / k) ** 2 / 2
-        if math.isclose(level, (m / k) ** 2 / 2, rel_tol=1e-12):
-            exponent = 0.0
-        elif math.isinf(years):
-            return 1.0 if trend > 0 else -math.inf
-        else:
-            exponent = -trend * years
-        exponent -= (level - self.init(1.0) - (m / k) ** 2) * math.expm1(-k * years) / k
-        exponent -= (m / k) ** 2 * math.expm1(-2 * k * years) / (4 * k)
-        return -math.expm1(exponent) if exponent < 700 else -math.inf
+def paid_share(rule: MeanReverting, years: float, weights: Any, setup: Setup) -> float:
+    """On the host, the market value of continuous payments for `years`, per unit of wealth.
 
-    def _betas(self, setup: Setup) -> np.ndarray:
-        """The regression of the rate's Brownian motion on the assets' log returns."""
-        if np.size(self.correlation) not in (1, setup.assets):
-            counts = f"{np.size(self.correlation)} given, but the market has {setup.assets}"
-            raise InputError("correlation", f"{counts}. Give one for each risky asset.")
-        covariance = setup.model.covariance
-        wanted = self.correlation * np.sqrt(np.diag(covariance))
-        betas = np.linalg.pinv(covariance, hermitian=True) @ wanted
-        if betas @ wanted > 1 + 1e-9 or not np.allclose(covariance @ betas, wanted):
-            problem = "these do not fit the assets' own correlations. Move them towards 0."
-            raise InputError("correlation", problem)
-        return betas
+    Equations (18) to (22) of the paper. `years` may be infinite.
+    """
+    k, m, model = rule.speed, rule.volatility, setup.model
+    # The rate's level under the measure that has the fund's portfolio as numeraire.
+    tilt = model.covariance @ np.atleast_1d(weights) - model.premium()
+    level = rule.rate + m * float(_betas(rule.correlation, setup) @ tilt) / k
+    trend = level - (m / k) ** 2 / 2
+    if math.isclose(level, (m / k) ** 2 / 2, rel_tol=1e-12):
+        exponent = 0.0
+    elif math.isinf(years):
+        return 1.0 if trend > 0 else -math.inf
+    else:
+        exponent = -trend * years
+    exponent += (level - rule.init(1.0) - (m / k) ** 2) * annuity_certain(k, years)
+    exponent += (m / k) ** 2 * annuity_certain(2 * k, years) / 2
+    return -math.expm1(exponent) if exponent < 700 else -math.inf
+
+
+def _betas(correlation: Any, setup: Setup) -> np.ndarray:
+    """The regression of the rate's Brownian motion on the assets' log returns."""
+    if np.size(correlation) not in (1, setup.assets):
+        counts = f"{np.size(correlation)} given, but the market has {setup.assets}"
+        raise InputError("correlation", f"{counts}. Give one for each risky asset.")
+    covariance = setup.model.covariance
+    wanted = correlation * np.sqrt(np.diag(covariance))
+    betas = np.linalg.pinv(covariance, hermitian=True) @ wanted
+    if betas @ wanted > 1 + 1e-9 or not np.allclose(covariance @ betas, wanted):
+        problem = "these do not fit the assets' own correlations. Move them towards 0."
+        raise InputError("correlation", problem)
+    return betas

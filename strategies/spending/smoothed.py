@@ -7,8 +7,7 @@ import jax.numpy as jnp
 
 from mcsim.fields import Fraction, NonNegative
 from mcsim.move import Move
-from mcsim.strategies.spending.limits import Fund
-from mcsim.strategies.spending.rule import Rule
+from mcsim.strategies.spending.rule import Fund, Rule
 
 
 class _Smoothed(Rule):
@@ -17,7 +16,7 @@ class _Smoothed(Rule):
     """Spending per year before time 0; by default `rate` times the wealth at time 0."""
     review: Literal["step", "year"] = eqx.field(default="year", kw_only=True)
 
-    def opening(self, wealth: Any) -> Any:
+    def _opening(self, wealth: Any) -> Any:
         return self.rate * wealth if self.last_amount is None else self.last_amount
 
 

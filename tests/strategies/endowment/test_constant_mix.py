@@ -129,6 +129,12 @@ def test_lifetime_ruin_weights_each_ruin_by_survival():
     assert not any("after the horizon" in warning for warning in result.warnings)
 
 
+def test_a_yearly_raise_given_for_each_day_is_refused():
+    daily = {"amount": 1, "raise_by": 0.03, "raises_per_year": 365}
+    with pytest.raises(mc.InputError, match=r"raise_by = 0\.03, 365 times a year"):
+        run(FUND.replace({"contributions": daily}))
+
+
 def test_closed_forms_are_withheld_where_they_do_not_hold():
     assert ask("analytic", FUND, rebalance="step") == {}
     assert ask("analytic", FUND.replace({"contributions": 1})) == {}

@@ -80,6 +80,7 @@ def test_a_fee_that_takes_the_whole_premium():
         ({"level": 10}, "level"),
         ({"risk_aversion": 1e-6}, "risk_aversion"),
         ({"market": mc.BlackScholes(0.03, 0.07, 0)}, "market.volatility"),
+        ({"market": mc.BlackScholes(0.03, 0.07, 1e-160)}, "market.volatility"),
         ({"market": mc.BlackScholes(0.03, [0.07, 0.05], [0.2, 0.1])}, "market"),
     ],
 )

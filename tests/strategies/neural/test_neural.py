@@ -56,6 +56,22 @@ def test_no_network_borrows_or_makes_money(seed, wealth, income, terminal_weight
     assert math.isfinite(result["utility"].mean)
 
 
+def test_decisions_are_tracked_from_the_first_step():
+    saver = Neural(120, 2, network=constant(0, 0))
+    paths = mc.paths(saver, mc.BlackScholes(0, 0, 0), years=2, steps_per_year=1, paths=1)
+    assert paths["spending"][0] == pytest.approx([math.nan, 40, 40], nan_ok=True)
+    assert paths["risky_share"][0] == pytest.approx([math.nan, 0.5, 0.5], nan_ok=True)
+
+
+def test_without_consumption_the_terminal_weight_only_scales_utility():
+    saver = Neural(1, 0.05, consume=False, network=constant(0))
+    whole, part = (
+        mc.simulate(saver.replace({"terminal_weight": weight}), MARKET, **QUICK)["utility"].mean
+        for weight in (1, 0.001)
+    )
+    assert part == pytest.approx(whole / 1000, rel=1e-5)
+
+
 def test_only_an_untrained_network_gets_a_warning():
     saver = Neural(wealth=100, risk_aversion=2, hidden=())
     assert "untrained" in mc.simulate(saver, MARKET, **QUICK).warnings[0]
@@ -121,6 +137,7 @@ def test_a_scenario_file_finds_its_network_beside_it(tmp_path):
         ({"wealth": 0, "income": 1}, "wealth: the first step's spending"),
         ({"wealth": 0, "consume": False}, "wealth: there is nothing to invest"),
         ({"consume": False, "terminal_weight": 0}, "terminal_weight"),
+        ({"risk_aversion": 0.01, "terminal_weight": 1e4}, "terminal_weight: .* Lower it"),
         ({"max_leverage": 60}, "write 0.60"),
         ({"network": constant(0)}, "network: this maps 3 inputs to 1 outputs, but 3 to 2"),
         ({"wealth": 1e6, "risk_aversion": 10}, "risk_aversion: .*float64"),

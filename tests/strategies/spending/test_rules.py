@@ -77,7 +77,15 @@ def test_payments(rule, returns, payments):
 def test_paths_follow_what_is_paid_per_year():
     fund = ConstantMix(100, 0, Rate(0.5).then(Floor(amount=45)))
     paths = mc.paths(fund, mc.BlackScholes(0, 0, 0), years=3, steps_per_year=2, paths=1)
-    assert paths["spending"][0] == pytest.approx([0, 50, 45, 45, 45, 15, 0], abs=1e-4)
+    paid = [math.nan, 50, 45, 45, 45, 15, 0]
+    assert paths["spending"][0] == pytest.approx(paid, abs=1e-4, nan_ok=True)
+
+
+def test_the_fan_of_spending_starts_with_the_first_payment():
+    fund = ConstantMix(100, 0, Rate(0.5))
+    result = mc.simulate(fund, mc.BlackScholes(0, 0, 0), years=2, steps_per_year=1, paths=16)
+    assert result.to_dict()["tracked"]["spending"]["mean"] == [None, 50, 25]
+    assert not result.warnings
 
 
 def test_a_payment_at_the_start_comes_before_growth():
