@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.common import Json, Out, Plot, check_drawings, draw, progress_bar, show
+from mcsim.cli import common
 from mcsim.errors import InputError
 from mcsim.files import read_text
 from mcsim.io.export import check_destination
@@ -26,9 +26,9 @@ def bench(
         list[str] | None, typer.Option(help="xla or pallas; by default both on a GPU. Repeatable.")
     ] = None,
     seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of each timed run.")] = 1.0,
-    plot: Plot = None,
-    json: Json = False,
-    out: Out = None,
+    plot: common.Plot = None,
+    json: common.Json = False,
+    out: common.Out = None,
 ) -> None:
     """Measure this machine's devices and back ends, or compare saved results.
 
@@ -36,17 +36,17 @@ def bench(
     """
     if out:
         check_destination(out)
-    check_drawings(None, plot)
+    common.check_drawings(None, plot)
     from mcsim.studies.results.bench import Machines
 
     if saved:
         machines = Machines({str(path): _load(path) for path in saved})
-        show(machines, json, out)
+        common.show(machines, json, out)
     else:
         result = _measure(scenario or list(HEADLINE), backend, seconds)
         machines = Machines({result.title: result})
-        show(result, json, out)
-    draw(machines, None, plot)
+        common.show(result, json, out)
+    common.draw(machines, None, plot)
     if not saved and not result.correct:
         raise typer.Exit(1)
 
@@ -60,7 +60,7 @@ def _measure(sources: list[str], backends: list[str] | None, seconds: float) -> 
 
     backends = backends or ["xla", *["pallas"] * (jax.default_backend() == "gpu")]
     scenarios = {source: load_scenario(source) for source in sources}
-    with progress_bar("cases") as progress:
+    with common.progress_bar("cases") as progress:
         return bench(scenarios, backends, seconds, progress)
 
 

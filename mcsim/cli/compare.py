@@ -5,18 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import (
-    Assignments,
-    Json,
-    Out,
-    Plot,
-    Report,
-    check_drawings,
-    draw,
-    open_scenario,
-    progress_bar,
-    show,
-)
+from mcsim.cli import common
 from mcsim.errors import InputError
 
 
@@ -32,11 +21,11 @@ def compare(
     highest_wins: Annotated[
         list[str] | None, typer.Option(metavar="OUTPUT", help="More is better. Repeatable.")
     ] = None,
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
-    report: Report = None,
-    plot: Plot = None,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
 ) -> None:
     """Run scenarios on the same paths: paired differences and wins.
 
@@ -44,18 +33,18 @@ def compare(
     """
     if len(sources) < 2:
         raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")
-    check_drawings(report, plot)
-    scenarios = [open_scenario(source, assignments, out) for source in sources]
+    common.check_drawings(report, plot)
+    scenarios = [common.open_scenario(source, assignments, out) for source in sources]
     from mcsim.studies.compare import compare, unique
 
     stems = [Path(source).stem for source in sources]
     names = stems if len(set(stems)) == len(set(sources)) else sources
-    with progress_bar() as progress:
+    with common.progress_bar() as progress:
         comparison = compare(
             dict(zip(unique(names), scenarios, strict=True)),
             lowest_wins=lowest_wins or (),
             highest_wins=highest_wins or (),
             progress=progress,
         )
-    show(comparison, json, out)
-    draw(comparison, report, plot)
+    common.show(comparison, json, out)
+    common.draw(comparison, report, plot)

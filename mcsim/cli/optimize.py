@@ -5,18 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.common import (
-    Assignments,
-    Json,
-    Out,
-    Report,
-    Source,
-    check_drawings,
-    draw,
-    open_scenario,
-    progress_bar,
-    show,
-)
+from mcsim.cli import common
 from mcsim.errors import InputError
 from mcsim.io.export import check_destination
 
@@ -24,7 +13,7 @@ _FIGURE = "An output, a statistic such as terminal_wealth.shortfall_0.05, a fiel
 
 
 def optimize(
-    source: Source,
+    source: common.Source,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -48,10 +37,10 @@ def optimize(
     save_network: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the trained network to a .json file.")
     ] = None,
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
-    report: Report = None,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
+    report: common.Report = None,
 ) -> None:
     """Tune fields or train a network, and judge it on fresh paths."""
     bounds = dict(map(_bounds, vary))
@@ -59,14 +48,14 @@ def optimize(
         raise InputError("--vary", "a field is named twice. Name each once.")
     if save_network:
         check_destination(save_network, (".json",))
-    check_drawings(report, None)
-    scenario = open_scenario(source, assignments, out)
+    common.check_drawings(report, None)
+    scenario = common.open_scenario(source, assignments, out)
     from mcsim.studies.optimize.study import network_among, optimize
 
     network = network_among(scenario, bounds)
     if save_network and not network:
         raise InputError("--save-network", "no network is trained. Add --vary strategy.network.")
-    with progress_bar("iterations") as progress:
+    with common.progress_bar("iterations") as progress:
         optimum = optimize(
             scenario,
             vary=bounds,
@@ -81,8 +70,8 @@ def optimize(
         if network and save_network:
             optimum.best.lookup(network).save(save_network)
     finally:
-        show(optimum, json, out)
-    draw(optimum.result, report, None)
+        common.show(optimum, json, out)
+    common.draw(optimum.result, report, None)
 
 
 def _bounds(text: str) -> tuple[str, Any]:

@@ -3,39 +3,27 @@
 import typer
 
 import mcsim
-from mcsim.cli.common import (
-    Assignments,
-    Json,
-    Out,
-    Plot,
-    Report,
-    Source,
-    check_drawings,
-    draw,
-    open_scenario,
-    progress_bar,
-    show,
-)
+from mcsim.cli import common
 
 
 def run(
-    source: Source,
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
-    report: Report = None,
-    plot: Plot = None,
+    source: common.Source,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
 ) -> None:
     """Simulate a scenario. Ctrl-C prints the result so far."""
-    check_drawings(report, plot)
-    scenario = open_scenario(source, assignments, out)
+    common.check_drawings(report, plot)
+    scenario = common.open_scenario(source, assignments, out)
 
     def deliver(result: mcsim.Result | None) -> None:
-        show(result, json, out)
-        draw(result, report, plot)
+        common.show(result, json, out)
+        common.draw(result, report, plot)
 
     try:
-        with progress_bar() as progress:
+        with common.progress_bar() as progress:
             result = mcsim.simulate(scenario, progress=progress)
     except mcsim.Interrupted as interruption:
         deliver(interruption.result)

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 import mcsim
-from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.cli import common
 
 
 def sensitivities(
-    source: Source,
+    source: common.Source,
     fields: Annotated[
         list[str] | None,
         typer.Option(
@@ -18,12 +18,12 @@ def sensitivities(
             help="Only this one, such as strategy.weights, or all in a table. Repeatable.",
         ),
     ] = None,
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
 ) -> None:
     """Differentiate every output in every numeric field."""
-    scenario = open_scenario(source, assignments, out)
-    with progress_bar("fields") as progress:
+    scenario = common.open_scenario(source, assignments, out)
+    with common.progress_bar("fields") as progress:
         study = mcsim.sensitivities(scenario, fields=fields or None, progress=progress)
-    show(study, json, out)
+    common.show(study, json, out)

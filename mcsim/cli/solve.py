@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 import mcsim
-from mcsim.cli.common import Assignments, Json, Out, Source, open_scenario, progress_bar, show
+from mcsim.cli import common
 from mcsim.errors import InputError
 
 
 def solve(
-    source: Source,
+    source: common.Source,
     field: Annotated[
         str, typer.Option("--for", metavar="FIELD", help="Such as strategy.spending.amount.")
     ],
@@ -23,9 +23,9 @@ def solve(
     between: Annotated[
         str | None, typer.Option(metavar="LOW:HIGH", help="The values to search, such as 0:1.")
     ] = None,
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
 ) -> None:
     """Find the value of a field at which a figure meets a target."""
     name, equals, goal = (part.strip() for part in target.rpartition("="))
@@ -33,11 +33,11 @@ def solve(
         raise InputError("--target", f"expected FIGURE=VALUE, such as ruin=0.1, not {target!r}.")
     if between is not None and between.count(":") != 1:
         raise InputError("--between", f"expected LOW:HIGH, such as 0:1, not {between!r}.")
-    scenario = open_scenario(source, assignments, out)
+    scenario = common.open_scenario(source, assignments, out)
     from mcsim.io.load import parse_value
 
     limits = None if between is None else [parse_value(end.strip()) for end in between.split(":")]
-    with progress_bar("runs") as progress:
+    with common.progress_bar("runs") as progress:
         solution = mcsim.solve(
             scenario,
             vary=field,
@@ -45,4 +45,4 @@ def solve(
             between=limits,
             progress=progress,
         )
-    show(solution, json, out)
+    common.show(solution, json, out)

@@ -4,24 +4,12 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import (
-    Assignments,
-    Json,
-    Out,
-    Plot,
-    Report,
-    Source,
-    check_drawings,
-    draw,
-    open_scenario,
-    progress_bar,
-    show,
-)
+from mcsim.cli import common
 from mcsim.errors import InputError
 
 
 def sweep(
-    source: Source,
+    source: common.Source,
     vary: Annotated[
         list[str],
         typer.Option(
@@ -30,11 +18,11 @@ def sweep(
             "Repeat it for a grid.",
         ),
     ],
-    assignments: Assignments = None,
-    json: Json = False,
-    out: Out = None,
-    report: Report = None,
-    plot: Plot = None,
+    assignments: common.Assignments = None,
+    json: common.Json = False,
+    out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
     risk: Annotated[
         str | None,
         typer.Option(metavar="FIGURE", help="The frontier's risk, as in terminal_wealth.std."),
@@ -56,11 +44,11 @@ def sweep(
     if (risk or reward) and not (report or plot):
         option = "--risk" if risk else "--reward"
         raise InputError(option, "this chooses an axis of a chart. Add --plot or --report.")
-    check_drawings(report, plot)
-    scenario = open_scenario(source, assignments, out)
+    common.check_drawings(report, plot)
+    scenario = common.open_scenario(source, assignments, out)
     from mcsim.studies.sweep import run_grid
 
-    with progress_bar("points") as progress:
+    with common.progress_bar("points") as progress:
         result = run_grid(scenario, axes, progress, list(filter(None, (risk, reward))))
-    show(result, json, out)
-    draw(result, report, plot, risk=risk, reward=reward)
+    common.show(result, json, out)
+    common.draw(result, report, plot, risk=risk, reward=reward)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
-from decimal import Decimal, InvalidOperation, localcontext
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import numpy as np
@@ -104,8 +104,9 @@ def _range(field: str, text: str) -> list[Any]:
         raise InputError(field, f"{text!r} holds a number that is too large. Give ordinary ones.")
     if not step or (stop != start and (stop > start) != (step > 0)):
         raise InputError(field, f"steps of {step} never lead from {start} to {stop}. Change one.")
-    with localcontext(traps=[]):  # so that too many steps are infinitely many
-        count = int(min((stop - start) / step, MAX_POINTS)) + 1
+    # The division comes second, because it overflows for a tiny enough step.
+    too_many = abs(stop - start) > MAX_POINTS * abs(step)
+    count = MAX_POINTS + 1 if too_many else int((stop - start) / step) + 1
     _check_size(field, count)
     whole = start == start.to_integral_value() and step == step.to_integral_value()
     return [(int if whole else float)(start + i * step) for i in range(count)]

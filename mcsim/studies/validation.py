@@ -195,9 +195,8 @@ def _cells(comparison: Comparison, notes: list[str]) -> dict[str, str]:
         if figure and figure.value:  # two more than the figure has
             digits = 3 + math.floor(math.log10(abs(figure.value) / figure.unit) + 1e-9)
         closed_form = f"{scale * row.closed_form:,.{min(max(digits, 4), 12)}g}{suffix}"
-    if (value := comparison.simulated) is not None:
-        scaled = Estimate(scale * value, scale * value.stderr, [scale * end for end in value.ci])
-        simulation = f"{scaled}{suffix}"
+    if comparison.simulated is not None:
+        simulation = f"{comparison.simulated.scaled(scale)}{suffix}"
     return {
         "quantity": row.quantity + "".join(f" [{notes.index(note) + 1}]" for note in own),
         "printed": row.printed or "",

@@ -1,5 +1,6 @@
 """The result of a comparison."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -112,5 +113,4 @@ class Comparison(StudyResult, Reportable):
 
 
 def _percent(share: Estimate) -> str:
-    text = str(Estimate(100 * share, 100 * share.stderr, [100 * end for end in share.ci]))
-    return text if text == "n/a" else f"{text}%"
+    return "n/a" if math.isnan(share) else f"{share.scaled(100)}%"
