@@ -54,9 +54,7 @@ class Outcome(NamedTuple):
     """Of the logarithm of the surplus."""
 
     def mean_surplus(self, wealth: float) -> float:
-        with np.errstate(over="ignore"):
-            ends = self.chance > 0
-            return wealth * float(self.chance[ends] @ np.exp(self.growth[ends]))
+        return wealth * float(self.chance @ np.exp(self.growth))
 
     def shortfall(self, wealth: float) -> float:
         """The probability that the fund's wealth ends below zero."""

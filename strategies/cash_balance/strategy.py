@@ -18,6 +18,8 @@ from mcsim.strategies.cash_balance.closed_forms import Contract, Outcome
 from mcsim.strategies.interest import accrual
 from mcsim.strategy import Strategy
 
+_MAX_EXPONENT = 500.0
+
 
 class Plan(NamedTuple):
     contract: Contract
@@ -100,6 +102,12 @@ class CashBalance(Strategy):
             self.mortality, self.entry_age, self.retirement_age, setup.model.rate
         )
         growth = self._outcome(contract, setup).growth
+        if growth.max() > _MAX_EXPONENT:
+            raise InputError(
+                "risk_aversion",
+                f"at {self.risk_aversion:g}, with {self._weights(setup).sum():,.0%} of the surplus "
+                "in risky assets, its mean overflows. Raise this, or check the volatility.",
+            )
         return Plan(
             contract=contract,
             weights=self._weights(setup),

@@ -125,8 +125,7 @@ def _cost_above(level: float, fund: DefinedBenefit) -> float:
 
 
 def _cost_over(secure: float, result: Any) -> Estimate:
-    cost = result["contributions_pv"]
-    return Estimate(cost.mean / secure, cost.stderr / secure, [end / secure for end in cost.ci])
+    return result["contributions_pv"].estimate.scaled(1 / secure)
 
 
 def rows() -> Iterator[Published]:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from mcsim.kernels.table import Table
 from mcsim.strategies.life_cycle.life import Life
@@ -45,12 +45,13 @@ def means(life: Life, optimum: Optimum, scale: float, floor: float) -> dict[str,
     years, power, preferences = life.times[-1], life.power, optimum.preferences
     v = max(life.volatility * math.sqrt(years), _CERTAIN)
     # Terminal wealth is in units of the unrestricted optimum's, were its level never to change.
-    least = floor / (life.level * life.annuity[-1])
+    log_floor = math.log(floor / (life.level * life.annuity[-1]))
     centre = math.log(scale) + life.log_drift * years
-    z = (math.log(least) - centre) / v
+    z = (log_floor - centre) / v
     felicity, weight = preferences.expected(life, scale), preferences.weights.values[-1]
     if power:
-        felicity[-1] = weight * least**power / power * ndtr(z) + felicity[-1] * ndtr(power * v - z)
+        on_floor = np.exp(power * log_floor + log_ndtr(z)) / power  # the power alone may overflow
+        felicity[-1] = weight * on_floor + felicity[-1] * ndtr(power * v - z)
     else:
         felicity[-1] += weight * v * (z * ndtr(z) + math.exp(-z * z / 2) / math.sqrt(2 * math.pi))
     forms = unprotected | {

@@ -47,11 +47,7 @@ def _saver(**strategy: Any) -> Scenario:
 
 
 def _quantile(level: float, unit: float) -> Callable[[Any], Estimate]:
-    def read(result: Any) -> Estimate:
-        value = result["terminal_wealth"].quantile(level)
-        return Estimate(value / unit, value.stderr / unit, [end / unit for end in value.ci])
-
-    return read
+    return lambda result: result["terminal_wealth"].quantile(level).scaled(1 / unit)
 
 
 def _lognormal_quantile(scenario: Any, level: float) -> float:

@@ -156,6 +156,7 @@ def test_controls_help():
         ({"surplus_share": 0.01}, {}, "surplus_share", "Set one of them to 0"),
         ({"profit_share": 10}, {}, "profit_share", "write 0.10"),
         ({"risk_aversion": 0}, {}, "risk_aversion", "at least"),
+        ({"risk_aversion": 0.01}, {}, "risk_aversion", "mean overflows"),
         ({}, {"years": 130}, "years", "at most 125"),
     ],
 )

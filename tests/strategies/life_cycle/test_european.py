@@ -90,6 +90,13 @@ def test_a_floor_of_nothing_is_the_unrestricted_optimum():
     assert result["on_floor"].mean == 0
 
 
+def test_a_floor_far_out_of_reach_costs_nothing_at_the_highest_risk_aversion():
+    forms = analytic(
+        SAVER.replace({"strategy.guarantee.floor": 1e-6, "strategy.risk_aversion": 50})
+    )
+    assert forms["certainty_equivalent"] == pytest.approx(1)
+
+
 def test_without_risk_a_binding_floor_is_paid_for_out_of_consumption():
     changes = {"market.drift": 0.02, "strategy.guarantee.floor": 500, "run.steps_per_year": 1.25}
     result = mc.simulate(SPENDER.replace(changes), **PLAIN)
