@@ -165,5 +165,6 @@ class Optimum(NamedTuple):
             return []
         return [
             "At this risk aversion a path's utility is beyond the range of the run's floats. The "
-            f"output is scaled_utility instead, which counts money in units of {self.level:,.8g}."
+            f"output is scaled_utility instead, which counts money in units of {self.level:,.8g}. "
+            "That unit depends on the scenario, so do not compare scenarios by this output."
         ]

@@ -106,7 +106,7 @@ def test_utility_beyond_float32_is_scaled_and_its_mean_derived():
     assert "utility" not in result
     assert result.analytic["utility"] == pytest.approx(objective(12), rel=1e-9, abs=0)
     assert_agrees(result.derived["utility"], objective(12))
-    unit = float(re.search(r"units of ([\d,.]+)\.$", result.warnings[0])[1].replace(",", ""))
+    unit = float(re.search(r"units of ([\d,.]+)\. ", result.warnings[0])[1].replace(",", ""))
     assert_agrees(result["scaled_utility"], objective(12) * unit**11)
     assert_agrees(mc.simulate(person, MARKET, dtype="float64", **RUN)["utility"], objective(12))
 
