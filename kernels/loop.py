@@ -1,39 +1,27 @@
-"""The block loops: fill a tile of shocks, then step a block of paths through it.
-
-Filling the tile in an outer loop stops XLA from recomputing the hash for every state array.
-"""
+"""The block loops: draw the shocks of two steps, and take a block of paths through them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from mcsim.kernels.fusion import together
 from mcsim.kernels.noise import Noise, PathIndex
 from mcsim.kernels.program import Block, Program
 
 Observe = Callable[[Any], Any]
+_PAIRS_PER_LOOK = 8
+"""How often the loop looks whether every path has stopped."""
 
 
-class Tiling(NamedTuple):
-    """How the work is cut up. It changes the speed, never the paths."""
-
-    block: int
-    """Paths that are stepped together: a power of two."""
-    pairs: int
-    """Pairs of steps whose shocks are drawn at once."""
-    staged: bool
-    """See `Noise.tile`."""
-
-    @classmethod
-    def choose(cls, platform: str, factors: int, block: int | None = None) -> "Tiling":
-        """On a CPU the state and a tile must stay in cache; an accelerator wants wide arrays."""
-        if platform != "cpu":
-            return cls(block or 2**20 >> (factors - 1).bit_length(), 2, staged=False)
-        # With a single pair XLA would see through the packing, and compute each normal apart.
-        block = block or max(256, 8192 >> ((factors - 1) // 4).bit_length())
-        return cls(block, 2, staged=True)
+def block_size(platform: str, factors: int) -> int:
+    """Paths to step together. A CPU needs them to stay in cache; an accelerator wants many."""
+    if platform != "cpu":
+        return 2**20 >> (factors - 1).bit_length()
+    return max(256, 2**15 >> max(factors, 1).bit_length())
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
@@ -46,6 +34,8 @@ def compiler_options(platform: str) -> dict[str, Any]:
         "xla_cpu_copy_insertion_use_region_analysis": True,
         # Every core runs its own blocks, so XLA must not also split a block between threads.
         "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+        # Nor hand parts of a step to them, which it does when many are ready at once.
+        "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
     }
 
 
@@ -75,12 +65,10 @@ def run_blocks(
     return lax.fori_loop(jnp.int32(0), blocks, store, empty)
 
 
-def final(
-    program: Program, observe: Observe, noise: Noise, paths: PathIndex, steps: Array, tiling: Tiling
-) -> Any:
+def final(program: Program, observe: Observe, noise: Noise, paths: PathIndex, steps: Array) -> Any:
     """Observe each path after `steps` steps. The loop ends early once all paths have stopped."""
     block = Block(program, observe, paths, noise.start(paths))
-    return block.observe(_advance(block, block.init(), noise, paths, tiling, 0, steps))
+    return block.observe(_advance(block, block.init(), noise, paths, 0, steps))
 
 
 def recorded(
@@ -89,7 +77,6 @@ def recorded(
     noise: Noise,
     paths: PathIndex,
     steps: Array,
-    tiling: Tiling,
     stride: Array,
     rows: int,
 ) -> Any:
@@ -98,7 +85,7 @@ def recorded(
 
     def one_date(row: Array, both: Any) -> Any:
         span = (row - 1) * stride, jnp.minimum(row * stride, steps)
-        carry = _advance(block, both[0], noise, paths, tiling, *span)
+        carry = _advance(block, both[0], noise, paths, *span)
         record = jax.tree.map(
             lambda whole, now: lax.dynamic_update_index_in_dim(whole, now, row, 0),
             both[1],
@@ -113,30 +100,36 @@ def recorded(
 
 
 def _advance(
-    block: Block,
-    carry: Any,
-    noise: Noise,
-    paths: PathIndex,
-    tiling: Tiling,
-    start: Any,
-    stop: Array,
+    block: Block, carry: Any, noise: Noise, paths: PathIndex, start: Any, stop: Array
 ) -> Any:
     """Take the steps from `start` to `stop`, or fewer if all paths have stopped."""
-    length = 2 * tiling.pairs
 
     def unfinished(loop: tuple[Array, Any]) -> Array:
-        more = loop[0] * length < stop
-        return more & ~block.stopped(loop[1]).all() if block.can_stop else more
+        pair, carry = loop
+        if not block.can_stop:
+            return 2 * pair < stop
+        look = pair % _PAIRS_PER_LOOK == 0
+        return (2 * pair < stop) & ~lax.cond(look, lambda: block.stopped(carry).all(), bool)
 
-    def one_tile(loop: tuple[Array, Any]) -> tuple[Array, Any]:
-        first, carry = loop[0] * length, loop[1]
-        tile = noise.tile(paths, first >> 1, tiling.pairs, staged=tiling.staged)
-        carry = lax.fori_loop(
-            jnp.maximum(start - first, 0),
-            jnp.minimum(stop - first, length),
-            lambda offset, carry: block.step(carry, first + offset, noise.read(tile, offset)),
-            carry,
-        )
-        return loop[0] + 1, carry
+    def two_steps(loop: tuple[Array, Any]) -> tuple[Array, Any]:
+        pair, carry = loop
+        # A processor overlaps the short stages of many paths better than whole hashes.
+        for half, shocks in enumerate(noise.pair(paths, pair, partial(together, whole=True))):
+            index = 2 * pair + half
+            later, taken = (
+                block.step(carry, index, shocks),
+                index < stop if half else index >= start,
+            )
+            carry = _in_one_pass(carry, later, taken, paths.low.shape)
+        return pair + 1, carry
 
-    return lax.while_loop(unfinished, one_tile, (jnp.int32(start // length), carry))[1]
+    return lax.while_loop(unfinished, two_steps, (jnp.int32(start // 2), carry))[1]
+
+
+def _in_one_pass(old: list[Array], new: list[Array], taken: Array, shape: Any) -> list[Array]:
+    """`new` if the step is `taken`. The entries with one number per path share a loop."""
+    changed = {i: jnp.where(taken, x, old[i]) for i, x in enumerate(new) if x is not old[i]}
+    shared = [i for i, x in changed.items() if x.shape == shape]
+    if len(shared) > 1:
+        changed.update(zip(shared, together([changed[i] for i in shared]), strict=True))
+    return [changed.get(i, x) for i, x in enumerate(old)]

@@ -9,9 +9,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from mcsim.kernels.normals import normal_pair, uniform
 from mcsim.kernels.threefry import Words, threefry
@@ -59,56 +60,25 @@ class Noise(eqx.Module):
         return self.at(paths, jnp.int32(2 * _START))
 
     def at(self, paths: PathIndex, index: Array) -> Shocks:
-        """The draws of one step. A loop over steps is faster with `tile` and `read`."""
-        return self.read(self.tile(paths, index >> 1, 1, staged=False), index & 1)
-
-    def tile(self, paths: PathIndex, first: Array, pairs: int, *, staged: bool) -> Shocks:
-        """Draws for `pairs` pairs of steps from pair `first`, as arrays (factor, pair, path).
-
-        A pair is packed into one complex number: on CPU, XLA computes each output array separately,
-        and would hash twice for two. `staged` cuts the work into three shorter dependency chains,
-        which a CPU overlaps better.
-        """
-        pair = (first + jnp.arange(pairs, dtype=jnp.int32))[:, None]
-        pause = partial(_materialise, never=first < 0) if staged else None
-        return Shocks(*map(lax.complex, *self.pair(paths, pair, pause)))
+        """The draws of one step. A loop over steps is faster with `pair`."""
+        return jax.tree.map(partial(jnp.where, index & 1 == 0), *self.pair(paths, index >> 1))
 
     def pair(
-        self, paths: PathIndex, pair: Array, pause: Callable[[Words], Words] | None = None
+        self, paths: PathIndex, pair: Array, cut: Callable[[Any], Any] = tuple
     ) -> tuple[Shocks, Shocks]:
-        """The draws of steps 2 * `pair` and 2 * `pair` + 1, as arrays (factor, ...)."""
+        """The draws of steps 2 * `pair` and 2 * `pair` + 1, as arrays (factor, ...).
+
+        `cut`, an identity, sees the two arrays in hand at the end of each short stage of the work.
+        """
         low, high = paths.shifted(1) if self.antithetic else paths
         counter = low, pair.astype(jnp.uint32) | (high << _PAIR_BITS)
+        odd = paths.low & 1 if self.antithetic else np.uint32(0)
 
         def words(keys: Array) -> Words:
-            shape = len(keys), *[1] * pair.ndim
-            key = keys[:, 0].reshape(shape), keys[:, 1].reshape(shape)
-            return threefry(key, counter, pause if len(keys) else None)
+            columns = keys.T.reshape(2, len(keys), *[1] * low.ndim)
+            return threefry((columns[0], columns[1]), counter, cut if len(keys) else tuple)
 
-        normal, even = words(self.normal_keys), words(self.uniform_keys)
-        if self.antithetic:
-            odd = paths.low & 1
-            normal = normal[0], normal[1] ^ odd  # that bit is the sign of both normals
-            even = even[0] ^ (0 - odd), even[1] ^ (0 - odd)
-        normals, uniforms = normal_pair(normal, self.dtype), [uniform(w, self.dtype) for w in even]
+        radius, angle = words(self.normal_keys)
+        normals = cut(normal_pair((radius, angle ^ odd), self.dtype))  # that bit is their sign
+        uniforms = [uniform(word ^ (0 - odd), self.dtype) for word in words(self.uniform_keys)]
         return Shocks(normals[0], uniforms[0]), Shocks(normals[1], uniforms[1])
-
-    @staticmethod
-    def read(tile: Shocks, offset: Array) -> Shocks:
-        """The draws of the step at `offset` in a tile, as arrays (factor, path)."""
-
-        def half(packed: Array) -> Array:
-            pair = lax.dynamic_index_in_dim(
-                packed, offset >> 1, 1, keepdims=False, allow_negative_indices=False
-            )
-            return jnp.where(offset & 1 == 0, pair.real, pair.imag)
-
-        return Shocks(*map(half, tile))
-
-
-def _materialise(words: Words, never: Array) -> Words:
-    """Pass `words` through a loop that never runs: the one barrier that CPU fusion respects."""
-    packed = lax.complex(*(lax.bitcast_convert_type(word, jnp.float32) for word in words))
-    _, packed = lax.while_loop(lambda s: s[0], lambda s: (~s[0], -s[1]), (never, packed))
-    x, y = (lax.bitcast_convert_type(part, jnp.uint32) for part in (packed.real, packed.imag))
-    return x, y

@@ -26,7 +26,7 @@ class Program(Protocol):
 class Block:
     """A program vectorised over paths, carrying no more state than `observe` needs.
 
-    Each carried array costs a pass over memory in every step. So entries of the state that no
+    Each carried array is read and written in every step. So entries of the state that no
     observation depends on are dropped, and those that no shock reaches stay scalars. Paths lie
     along the last axis.
     """

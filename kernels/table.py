@@ -33,12 +33,12 @@ class Table(eqx.Module):
         for i, size in zip(indices, self.values.shape, strict=True):
             i = i + size if isinstance(i, int) and i < 0 else i
             flat = flat * size + jnp.clip(jnp.asarray(i, jnp.int32), 0, size - 1)
-        return self._take(flat)
+        return _take(jnp.ravel(self.values), flat.astype(jnp.uint32))
 
     def row(self, index: ArrayLike) -> Array:
         """The entries at one index of the first axis."""
-        index = jnp.clip(jnp.asarray(index, jnp.int32), 0, len(self.values) - 1)
-        return lax.dynamic_index_in_dim(self.values, index, 0, False, allow_negative_indices=False)
+        index = jnp.asarray(index)
+        return _take(self.values, index if index.dtype == np.uint32 else index.astype(jnp.int32))
 
     def interpolate(self, *index: ArrayLike) -> Array:
         """Like indexing, but linear between entries along the last axis."""
@@ -48,6 +48,7 @@ class Table(eqx.Module):
         left, right = self[*index[:-1], below], self[*index[:-1], below + 1]
         return left + (position - below) * (right - left)
 
-    def _take(self, flat: Array) -> Array:
-        values = jnp.ravel(self.values)
-        return lax.dynamic_index_in_dim(values, flat, keepdims=False, allow_negative_indices=False)
+
+def _take(values: Any, index: Array) -> Array:
+    """XLA clips the index; an unsigned one costs a check less."""
+    return lax.dynamic_index_in_dim(values, index, 0, False, allow_negative_indices=False)

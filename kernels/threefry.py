@@ -11,22 +11,22 @@ import numpy as np
 Words = tuple[Any, Any]
 """Two uint32 arrays, of JAX or of NumPy."""
 
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_ROTATIONS = ((13, 15, 26, 6, 17, 29, 16, 24) * 3)[:20]
 _PARITY = np.uint32(0x1BD11BDA)
 
 
-def threefry(key: Words, counter: Words, pause: Callable[[Words], Words] | None = None) -> Words:
-    """Encrypt `counter`. `pause`, an identity, sees the words after rounds 12 and 20."""
+def threefry(key: Words, counter: Words, cut: Callable[[Words], Any] = tuple) -> Words:
+    """Encrypt `counter`. `cut`, an identity, sees the words after each third of the rounds."""
     keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
     x, y = counter[0] + keys[0], counter[1] + keys[1]
-    for group in range(5):
-        for bits in _ROTATIONS[group % 2]:
-            x = x + y
-            y = ((y << np.uint32(bits)) | (y >> np.uint32(32 - bits))) ^ x
-        x = x + keys[(group + 1) % 3]
-        y = y + (keys[(group + 2) % 3] + np.uint32(group + 1))
-        if pause and group in (2, 4):
-            x, y = pause((x, y))
+    for done, bits in enumerate(_ROTATIONS, 1):
+        x = x + y
+        y = ((y << np.uint32(bits)) | (y >> np.uint32(32 - bits))) ^ x
+        if done % 4 == 0:
+            group = done // 4
+            x, y = x + keys[group % 3], y + (keys[(group + 1) % 3] + np.uint32(group))
+        if done in (7, 14, 20):
+            x, y = cut((x, y))
     return x, y
 
 

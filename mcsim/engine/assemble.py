@@ -68,8 +68,7 @@ def assemble(
 
 def _worst(job: Job, labels: list[str]) -> list[dict[str, Any]]:
     """The named paths that are lowest in the first output; later outputs break ties."""
-    batches = [job.values(batch).outputs for batch in range(job.batches)]
-    columns = {name: np.concatenate([b[name] for b in batches]) for name in job.frame.grids}
+    columns = job.kernel.outputs()
     amounts = [column for column in columns.values() if column.dtype != bool]
     order = np.lexsort((amounts or [~column for column in columns.values()])[::-1])
     return [

@@ -129,13 +129,13 @@ class Checkpoint:
             for name, grid in stored.frame.controls.items()
             if name in ours and math.isclose(grid.centre, ours[name].centre, rel_tol=1e-9)
         ]
-        tiling = layout.tiling._replace(block=min(layout.tiling.block, stored.batch_size))
+        block = min(layout.block, stored.batch_size)
         self.job = dataclasses.replace(
             self.job,
             frame=dataclasses.replace(
                 stored.frame, controls={k: stored.frame.controls[k] for k in shared}
             ),
-            layout=dataclasses.replace(layout, tiling=tiling, batch_size=stored.batch_size),
+            layout=dataclasses.replace(layout, block=block, batch_size=stored.batch_size),
         )
         columns = [*range(len(stored.frame.grids))]
         columns += [len(columns) + list(stored.frame.controls).index(name) for name in shared]

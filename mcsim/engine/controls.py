@@ -5,8 +5,8 @@ run gives the same result every time.
 """
 
 import dataclasses
+import itertools
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,11 +16,11 @@ import numpy as np
 from mcsim.engine.compiled import Compiled, inspect_once
 from mcsim.engine.diagnose import explained
 from mcsim.engine.hedges import MARKET_FACTORS, Hedges, MarketHedges, ValueHedges
-from mcsim.engine.model import Model
+from mcsim.engine.model import WEIGHT, Model
 from mcsim.engine.value_function import tabulate
 from mcsim.estimators.means import residual_variances
 from mcsim.estimators.summary import Frame, Values
-from mcsim.kernels.dataflow import DRAW_COST, Dataflow, Traced
+from mcsim.kernels.dataflow import DRAW_COST, LOOKUP_COST, Dataflow, Traced
 from mcsim.kernels.noise import Shocks
 from mcsim.kernels.table import Table
 
@@ -65,55 +65,52 @@ class Controls:
                 varying=anatomy.varying,
             )()
             names = tuple(f"hedge of {name}" for name in anatomy.outputs)
-            tables = Table(directions), tuple(map(Table, slopes))
-            return ValueHedges(names, np.ones(len(names)), anatomy.driver, axis, stride, *tables)
+            return ValueHedges(
+                names, anatomy.driver, axis, stride, Table(directions), Table(slopes)
+            )
         if model.controls or not anatomy.shocks:
             return None
         factors = range(1, min(anatomy.shocks, MARKET_FACTORS) + 1)
-        names = tuple(f"{kind} market shocks {i}" for i in factors for kind in ("all", "early"))
-        return MarketHedges(names, np.ones(len(names)))
+        return MarketHedges(
+            tuple(f"{kind} market shocks {i}" for i in factors for kind in ("all", "early"))
+        )
 
     def choose(self, frame: Frame, pilot: Values, focus: str | None) -> tuple[Model, Frame]:
-        """Drop controls while that shortens the time to a given accuracy.
+        """Keep the strategy's controls, the engine's, both or neither: whichever is accurate soonest.
 
         That time is the cost of a step times the residual variance: of the `focus` output, or else
         the geometric mean over all outputs.
         """
         own, hedges = self.model.controls, self.model.hedges
-        names, gram = list(frame.controls), frame.summarise(pilot, 0).grams.sum(0)
-        variances = residual_variances(gram, len(frame.grids), ())
+        names, count, gram = (
+            list(frame.controls),
+            len(frame.grids),
+            frame.summarise(pilot, 0).grams.sum(0),
+        )
+        variances = residual_variances(gram, count, ())
         watched = [
             i for i, name in enumerate(frame.grids) if focus in (None, name) and variances[i] > 0
         ]
 
-        def time(kept: Sequence[str]) -> float:
-            cost = self._anatomy.cost + self._anatomy.own_cost * (set(own) <= set(kept))
-            cost += sum(hedges.cost for name in kept if hedges and name not in own)
-            if not watched:
-                return cost
-            left = residual_variances(gram, len(frame.grids), [names.index(name) for name in kept])
-            return cost * np.exp(
-                np.log(np.maximum(left[watched] / variances[watched], 1e-12)).mean()
-            )
+        def kept(with_own: bool, hedged: bool) -> list[str]:
+            return [n for n in names if n == WEIGHT or (with_own if n in own else hedged)]
 
-        kept = names
-        while options := [
-            (time(rest) * (_WORTH_RECOMPILING if group == own else 1), rest)
-            for group in (own, *((name,) for name in names if name not in own))
-            if (rest := [name for name in kept if name not in group]) != kept
-        ]:
-            best, rest = min(options)
-            if best >= time(kept):
-                break
-            kept = rest
+        def time(with_own: bool, hedged: bool) -> float:
+            cost = self._anatomy.cost + self._anatomy.own_cost * with_own
+            cost += 2 * LOOKUP_COST * (hedged and isinstance(hedges, ValueHedges))
+            left = residual_variances(gram, count, list(map(names.index, kept(with_own, hedged))))
+            shares = np.maximum(left[watched] / variances[watched], 1e-12)
+            share = np.exp(np.log(shares).mean()) if watched else 1
+            return cost * share * (1 if with_own else _WORTH_RECOMPILING)
 
-        if hedges:
-            active = np.array([name in kept for name in hedges.names], float)
-            hedges = dataclasses.replace(hedges, active=active)
-        model = dataclasses.replace(
-            self.model, hedges=hedges, controls=own * (set(own) <= set(kept))
+        with_own, hedged = min(
+            itertools.product((True, False), (False, True)), key=lambda c: time(*c)
         )
-        return model, dataclasses.replace(frame, controls={k: frame.controls[k] for k in kept})
+        if isinstance(hedges, ValueHedges):
+            hedges = dataclasses.replace(hedges, active=int(hedged))
+        model = dataclasses.replace(self.model, hedges=hedges, controls=own * with_own)
+        controls = {name: frame.controls[name] for name in kept(with_own, hedged)}
+        return model, dataclasses.replace(frame, controls=controls)
 
 
 def _dissect(model: Model) -> Anatomy:

@@ -1,10 +1,11 @@
 """The controls that the engine adds to a strategy's own: gains from bets on the market's shocks.
 
 Each bet is fixed before its step and has mean zero, so the gains have mean zero at any step size,
-however poor the model behind the bet. Each can be switched off without recompiling.
+however poor the model behind the bet.
 """
 
-from collections.abc import Callable
+import abc
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -12,7 +13,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mcsim.kernels.dataflow import ENTRY_COST, LOOKUP_COST
 from mcsim.kernels.table import Table
 from mcsim.kernels.vectors import dot
 from mcsim.market import Returns
@@ -42,26 +42,13 @@ class Axis(eqx.Module):
 
 
 class Hedges(eqx.Module):
-    """One running gain for each of `names`, of which those marked in `active` are computed."""
+    """One running gain for each of `names`."""
 
     names: tuple[str, ...] = eqx.field(static=True)
-    active: Any
 
-    cost = 0
-    """The work per step of one active gain."""
-
-    def step(self, gains: list[Array], *known: Any) -> list[Array]:
-        return [
-            lax.cond(
-                self.active[i] > 0, lambda gain, bet=bet: gain + bet(), lambda gain: gain, gain
-            )
-            for i, (gain, bet) in enumerate(zip(gains, self.bets(*known), strict=True))
-        ]
-
-    def bets(
-        self, state: Any, clock: Clock, normals: Array, returns: Returns
-    ) -> list[Callable[[], Array]]:
-        raise NotImplementedError
+    @abc.abstractmethod
+    def bets(self, state: Any, clock: Clock, normals: Array, returns: Returns) -> list[Array]:
+        """What each gains in a step that starts from the strategy's `state`."""
 
 
 class ValueHedges(Hedges):
@@ -73,43 +60,35 @@ class ValueHedges(Hedges):
     steps_per_row: Any
     directions: Table
     """(row, factor): the unit combination of normals that moves the driver."""
-    slopes: tuple[Table, ...]
-    """(row, point): delta and gamma as the two bfloat16 halves of a word, for a single look-up."""
+    slopes: Table
+    """(row and point, output): delta and gamma, packed into a word. One look-up reads them all."""
+    active: Any = 1
+    """With 0 the look-up is skipped, without recompiling."""
 
-    cost = LOOKUP_COST + 2 * ENTRY_COST
-
-    def bets(
-        self, state: Any, clock: Clock, normals: Array, returns: Returns
-    ) -> list[Callable[[], Array]]:
+    def bets(self, state: Any, clock: Clock, normals: Array, returns: Returns) -> list[Array]:
         row = clock.index // self.steps_per_row
         z = normals[0] if len(normals) == 1 else dot(self.directions.row(row), normals)
-        point = (self.axis.position(jax.tree.leaves(state)[self.driver]) + 0.5).astype(jnp.int32)
-
-        def bet(table: Table) -> Array:
-            delta, gamma = unpack(table[row, point])
-            return delta * z + gamma * (z * z - 1)
-
-        return [lambda table=table: bet(table) for table in self.slopes]  # type: ignore[misc]
+        position = self.axis.position(jax.tree.leaves(state)[self.driver]) + 0.5
+        place = row * POINTS + jnp.clip(position.astype(jnp.int32), 0, POINTS - 1)
+        nothing = partial(jnp.zeros, len(self.names), jnp.uint32)
+        words = lax.cond(
+            self.active > 0, partial(self.slopes.row, place.astype(jnp.uint32)), nothing
+        )
+        return [
+            delta * z + gamma * (z * z - 1)
+            for delta, gamma in (unpack(words[i]) for i in range(len(self.names)))
+        ]
 
 
 class MarketHedges(Hedges):
     """Each of the first few shocks, summed evenly and summed with a weight that falls in time."""
 
-    cost = 2 * ENTRY_COST
-
-    def bets(
-        self, state: Any, clock: Clock, normals: Array, returns: Returns
-    ) -> list[Callable[[], Array]]:
-        def bet(i: int) -> Array:
-            factor, falling = divmod(i, 2)
-            shock = (
-                normals[factor]
-                if len(normals)
-                else returns.assets[factor] - returns.expected[factor]
-            )
-            return shock * (1 - clock.time / clock.horizon) if falling else shock
-
-        return [lambda i=i: bet(i) for i in range(len(self.names))]  # type: ignore[misc]
+    def bets(self, state: Any, clock: Clock, normals: Array, returns: Returns) -> list[Array]:
+        factors = range(len(self.names) // 2)
+        shocks = (
+            normals[i] if len(normals) else returns.assets[i] - returns.expected[i] for i in factors
+        )
+        return [bet for z in shocks for bet in (z, z * (1 - clock.time / clock.horizon))]
 
 
 def pack(delta: Array, gamma: Array) -> Array:

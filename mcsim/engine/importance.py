@@ -21,7 +21,6 @@ from mcsim.engine.sampling import Sampling
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.summary import Values
 from mcsim.kernels import loop
-from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.table import Table
 
@@ -126,5 +125,4 @@ def _project(model: Model, noise: Noise, basis: np.ndarray, count: int) -> np.nd
 
 def _projections(tree: tuple[_Projection, Noise, Array], paths: PathIndex) -> Array:
     program, noise, steps = tree
-    tiling = Tiling(len(paths.low), 1, staged=False)
-    return loop.final(program, lambda state: state[1], noise, paths, steps, tiling)
+    return loop.final(program, lambda state: state[1], noise, paths, steps)

@@ -5,20 +5,16 @@ import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
-import jax
-import numpy as np
-
-from mcsim.engine.compiled import Compiled
 from mcsim.engine.controls import Controls
 from mcsim.engine.diagnose import explained
 from mcsim.engine.importance import find_tilt
+from mcsim.engine.kernel import Kernel, lower_for_cuda
 from mcsim.engine.layout import PILOT_PATHS, Layout
 from mcsim.engine.model import WEIGHT, Model
 from mcsim.engine.scenario import DEFAULT_PATHS, TOLERANCE_PATHS, Run, Scenario
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.design import Design
 from mcsim.estimators.summary import Frame, Summary, Values
-from mcsim.kernels.noise import PathIndex
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +39,11 @@ class Job:
         model = (controls.model if controls else model).sampled(run)
 
         def pilot(model: Model, purpose: int) -> Values:
-            kernel = layout.kernel(model, run.seed, purpose, jax.local_devices()[0])
-            return layout.values(kernel, 0, min(PILOT_PATHS, fixed or PILOT_PATHS))
+            return Kernel(model.seeded(run.seed, purpose), layout, fixed or PILOT_PATHS).pilot()
 
         warnings: tuple[str, ...] = ()
         if layout.backend == "pallas":
-            layout.lower_for_cuda(model)
+            lower_for_cuda(model, layout)
         if layout.interpret:
             warnings += ("There is no GPU, so the Pallas kernel was interpreted, which is slow.",)
         if run.importance:
@@ -79,27 +74,12 @@ class Job:
     def batches(self) -> int:
         return -(-self.paths // self.layout.batch_size)
 
-    def compile(self) -> None:
-        """Compile for every device now, instead of in the first batch that each one gets."""
-        for kernel in self._kernels:
-            kernel.executable(PathIndex.of(0), np.int32(0))
-
-    def memory_bytes(self) -> int:
-        """What the compiled code needs on a device for one batch."""
-        use = self._kernels[0].executable(PathIndex.of(0), np.int32(0)).memory_analysis()
-        return use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
-
-    def values(self, batch: int) -> Values:
-        """The outputs, controls and weight of each path of a batch."""
-        first, kernel = batch * self.layout.batch_size, self._kernels[batch % len(self._kernels)]
-        return self.layout.values(kernel, first, min(self.layout.batch_size, self.paths - first))
+    @cached_property
+    def kernel(self) -> Kernel:
+        return Kernel(self.model.seeded(self.seed), self.layout, self.paths)
 
     def summary(self, batch: int) -> Summary:
-        return self.frame.summarise(self.values(batch), batch * self.layout.batch_size)
-
-    @cached_property
-    def _kernels(self) -> list[Compiled]:
-        return [self.layout.kernel(self.model, self.seed, 0, d) for d in jax.local_devices()]
+        return self.frame.summarise(self.kernel.values(batch), batch * self.layout.batch_size)
 
 
 def _path_count(run: Run, fixed: int | None) -> int:

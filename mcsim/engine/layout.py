@@ -1,31 +1,29 @@
-"""How a run is cut into batches and blocks, and the compiled function that computes a batch."""
+"""How a run is cut into batches, and those into blocks that fit the memory of every device."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import jax
 import numpy as np
-from jax import Array
 
-from mcsim.engine.compiled import Compiled, Skeleton, precision, remembered, shapes_of
-from mcsim.engine.devices import within_memory
+from mcsim.engine.compiled import inspect_once
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import Run
 from mcsim.errors import InputError
-from mcsim.estimators.summary import Values
 from mcsim.kernels import loop
-from mcsim.kernels.loop import Tiling
-from mcsim.kernels.noise import Noise, PathIndex
 
 PILOT_PATHS = 4096
-_TRITON_CALL = "__gpu$xla.gpu.triton"
+_SMALLEST_BLOCK = 16
 
 
 @dataclass(frozen=True)
 class Layout:
-    tiling: Tiling
+    """It changes the speed and the order of sums, never the paths."""
+
+    block: int
+    """Paths that are stepped together: a power of two."""
     batch_size: int
+    """Paths in one compiled call and one summary: a power of two, and at least a block."""
     backend: str = "xla"
     interpret: bool = False
     """Whether the Pallas kernel is emulated, for want of a GPU."""
@@ -33,49 +31,46 @@ class Layout:
     @classmethod
     def choose(cls, run: Run, model: Model) -> "Layout":
         platform = jax.local_devices()[0].platform
-        tiling = Tiling.choose(platform, model.factors, run.block_size)
-        tiling = within_memory(tiling, model, requested=bool(run.block_size))
+        # In a cache, controls take about as much room as one more factor.
+        factors = model.factors + (run.controls and platform == "cpu")
+        block = run.block_size or loop.block_size(platform, factors)
+        block = _within_memory(block, model, requested=bool(run.block_size))
         # Enough work to hide the cost of a call and a summary; little enough to share out evenly.
-        size = 2 ** math.ceil(math.log2(2**23 / run.steps))
-        size = max(min(size, 2**16), PILOT_PATHS, tiling.block)
-        return cls(tiling, size, run.backend, run.backend == "pallas" and platform != "gpu")
-
-    def kernel(self, model: Model, seed: int, purpose: int, device: Any) -> Compiled:
-        tree = model.seeded(seed, purpose)
-        return Compiled(_batch, tree, model.setup.dtype, device, layout=self)
-
-    def values(self, kernel: Compiled, first: int, count: int) -> Values:
-        values = kernel(PathIndex.of(first), np.int32(-(-count // self.tiling.block)))
-        return jax.tree.map(lambda column: column[:count], values)
-
-    def lower_for_cuda(self, model: Model) -> str:
-        """The module that a CUDA device would compile. This needs no GPU."""
-        skeleton, arrays = Skeleton.split(model.seeded(0), model.setup.dtype)
-        try:
-            return _lower_for_cuda(replace(self, interpret=False), skeleton, shapes_of(arrays)[1])
-        except NotImplementedError as error:
-            reason = str(error).partition(". ")[0].rstrip(".")
-            problem = f'this cannot be a Pallas kernel: {reason}. Use backend = "xla".'
-            raise InputError("run.backend", problem) from error
+        size = 2 ** math.ceil(math.log2(2**24 / run.steps))
+        size = max(min(size, 2**16), PILOT_PATHS, block)
+        return cls(block, size, run.backend, run.backend == "pallas" and platform != "gpu")
 
 
-@remembered
-def _lower_for_cuda(layout: Layout, skeleton: Skeleton, shapes: tuple[Any, ...]) -> str:
-    function = jax.jit(lambda arrays, *at: _batch(skeleton.fill(arrays), *at, layout=layout))
-    unchecked = [jax.export.DisabledSafetyCheck.custom_call(_TRITON_CALL)]
-    export = jax.export.export(function, platforms=["cuda"], disabled_checks=unchecked)
-    with precision(skeleton.dtype):
-        return export(list(shapes), PathIndex.of(0), np.int32(0)).mlir_module()
+def memory_limit() -> int | None:
+    """The bytes that JAX may use on the smallest device, or None if none reports it, as on a CPU.
+
+    What is free just now would not do: the block size, and so the bits, would vary between runs.
+    """
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()]
+    return min(filter(None, limits), default=None)
 
 
-def _batch(tree: tuple[Model, Noise], first: PathIndex, blocks: Array, *, layout: Layout) -> Values:
-    (model, noise), steps = tree, tree[0].setup.steps
+def _within_memory(block: int, model: Model, requested: bool) -> int:
+    """`block`, or a smaller one that takes at most half the memory. A `requested` one must fit."""
+    limit = memory_limit()
+    if limit is None:
+        return block
+    most = limit // 2 // inspect_once(_bytes_per_path, model, model.setup.dtype)
+    if block <= most:
+        return block
+    memory = f"the device's {limit / 2**30:.3g} GiB of memory"
+    if most < _SMALLEST_BLOCK:
+        raise InputError("strategy", f"the state of a path is too large for {memory}. Keep less.")
+    fitting = 1 << (most.bit_length() - 1)
+    if requested:
+        problem = f"{block:,} paths may not fit in {memory}. Use {fitting:,} or fewer."
+        raise InputError("run.block_size", problem)
+    return fitting
 
-    def block(paths: PathIndex) -> Values:
-        if layout.backend == "xla":
-            return loop.final(model, model.values, noise, paths, steps, layout.tiling)
-        from mcsim.kernels import fused  # Pallas is slow to import
 
-        return fused.final(model, model.values, noise, paths, steps, layout.interpret)
-
-    return loop.run_blocks(block, first, blocks, layout.tiling.block, layout.batch_size)
+def _bytes_per_path(model: Model) -> int:
+    """A generous estimate: four copies of the state, shocks, controls and outputs."""
+    dtype = model.setup.dtype
+    state = model.init(*model.blank())
+    held = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state))
+    return 4 * held + np.dtype(dtype).itemsize * (64 * model.factors + 128)

@@ -177,8 +177,8 @@ class Model(eqx.Module):
         with explained(self.market, "market"), no_host_draws(self.market):
             market, returns = self.market.step(_copy(state.market), clock, normals, outer.uniforms)
             check_state(self.market, state.market, market)
-        known = state.strategy, clock, normals, returns
-        gains = self.hedges.step(state.gains, *known) if self.hedges else []
+        bets = self.hedges.bets(state.strategy, clock, normals, returns) if self.hedges else []
+        gains = list(map(jnp.add, state.gains, bets))
         continuous = self.setup.rebalance == "continuous"
         move = Move(**vars(clock), **own._asdict(), _returns=returns, _continuous=continuous)
         with explained(self.strategy, "strategy"), no_host_draws(self.strategy):

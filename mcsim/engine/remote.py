@@ -54,5 +54,5 @@ def work(wanted: dict[str, str], parcel: bytes, start: int, stop: int) -> Report
 @functools.lru_cache(maxsize=4)
 def _unpack(parcel: bytes) -> "Job":
     job = pickle.loads(parcel)
-    job.compile()
+    job.kernel.compile()
     return job

@@ -12,19 +12,20 @@ from mcsim.estimators.summary import Summary
 
 
 def thread_count(run: Run) -> int:
-    return run.threads or max(core_count(), jax.local_device_count())
+    """By default two for each core, so that a core has work while a thread waits to be woken."""
+    return run.threads or 2 * max(core_count(), jax.local_device_count())
 
 
 class Threads:
     """`Workers` in this process, which take one batch at a time."""
 
     def __init__(self, pool: Executor, run: Run) -> None:
-        self._pool, self.ahead = pool, 3 * thread_count(run)
+        self._pool, self.ahead = pool, 2 * thread_count(run)
         self.warnings: list[str] = []
 
     def begin(self, job: Job) -> None:
         self._job = job
-        job.compile()
+        job.kernel.compile()
 
     def longest(self, left: int) -> int:
         return 1

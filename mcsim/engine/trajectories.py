@@ -19,7 +19,6 @@ from mcsim.errors import InputError, within
 from mcsim.estimators.fan import Fan
 from mcsim.fields import Range, convert
 from mcsim.kernels import loop
-from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex
 from mcsim.market import Market
 from mcsim.strategy import Strategy
@@ -74,7 +73,7 @@ class Tracker:
         self._run, self._count = run, min(run.tracked_paths, job.paths)
         if self._count:
             model = dataclasses.replace(job.model, sampling=Sampling(), hedges=None, controls=())
-            block = min(job.layout.tiling.block, 2**15)
+            block = min(job.layout.block, 2**15)
             self._recorder = _Recorder(model, run, block, _FAN_INTERVALS + 1)
 
     def fans(self) -> dict[str, Fan]:
@@ -91,9 +90,8 @@ class Tracker:
 class _Recorder:
     def __init__(self, model: Model, run: Run, block: int, rows: int) -> None:
         device, self._block = jax.local_devices()[0], block
-        tiling = Tiling.choose(device.platform, model.factors, block)
         tree = model.seeded(run.seed)
-        self._kernel = Compiled(_record, tree, run.dtype, device, tiling=tiling, rows=rows)
+        self._kernel = Compiled(_record, tree, run.dtype, device, rows=rows)
         self._kernel.executable(PathIndex.of(np.arange(block)), np.int32(1))
 
     def __call__(self, indices: np.ndarray, stride: int, dates: int) -> dict[str, np.ndarray]:
@@ -110,9 +108,7 @@ class _Recorder:
 
 
 def _record(
-    tree: tuple[Model, Noise], paths: PathIndex, stride: Array, *, tiling: Tiling, rows: int
+    tree: tuple[Model, Noise], paths: PathIndex, stride: Array, *, rows: int
 ) -> OrderedDict[str, Array]:
     model, noise = tree
-    return loop.recorded(
-        model, model.tracked, noise, paths, model.setup.steps, tiling, stride, rows
-    )
+    return loop.recorded(model, model.tracked, noise, paths, model.setup.steps, stride, rows)

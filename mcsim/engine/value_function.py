@@ -99,7 +99,7 @@ class _Recursion:
             directions,
         )
 
-    def solve(self, axis: Axis, middle: State, directions: Array) -> tuple[Array, ...]:
+    def solve(self, axis: Axis, middle: State, directions: Array) -> Array:
         points, steps = axis.points().astype(self.dtype), self.model.setup.steps
         nodes, weights = (jnp.asarray(a, self.dtype)[:, None] for a in (_NODES, _WEIGHTS))
 
@@ -128,17 +128,14 @@ class _Recursion:
         def retreat(back: Array, carry: Any) -> Any:
             index = (steps - 1 - back).astype(jnp.int32)
             grid = jax.vmap(jax.vmap(outcome, (None, None, 0, None)), (None, 0, None, None))
-            values, slopes = [], []
-            for later, table in zip(
-                grid(index, nodes[:, 0], points, carry[0]), carry[1], strict=True
-            ):
+            values, words = [], []
+            for later in grid(index, nodes[:, 0], points, carry[0]):
                 values.append(jnp.nan_to_num((weights * later).sum(0), posinf=0, neginf=0))
                 change = weights * (later - values[-1])
                 pair = (change * nodes).sum(0), (change * (nodes**2 - 1)).sum(0) / 2
-                word = pack(*(jnp.nan_to_num(x, posinf=0, neginf=0) for x in pair))
-                slopes.append(table.at[index // self.stride].set(word))
-            return values, slopes
+                words.append(pack(*(jnp.nan_to_num(x, posinf=0, neginf=0) for x in pair)))
+            return values, carry[1].at[index // self.stride].set(jnp.stack(words, axis=1))
 
         count = len(outputs(self.start))
-        empty = [jnp.zeros_like(points)] * count, [jnp.zeros((ROWS, POINTS), jnp.uint32)] * count
-        return tuple(lax.fori_loop(0, steps, retreat, empty)[1])
+        empty = [jnp.zeros_like(points)] * count, jnp.zeros((ROWS, POINTS, count), jnp.uint32)
+        return lax.fori_loop(0, steps, retreat, empty)[1].reshape(-1, count)

@@ -11,21 +11,19 @@ import jax
 import numpy as np
 from jax import Array
 
-from mcsim.engine.compiled import Compiled, compile_seconds
+from mcsim.engine.compiled import compile_seconds
 from mcsim.engine.job import Job
+from mcsim.engine.kernel import Kernel
+from mcsim.engine.layout import Layout
 from mcsim.engine.machine import core_count, describe_machine
+from mcsim.engine.model import Model
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.simulate import simulate
 from mcsim.kernels import loop
-from mcsim.kernels.loop import Tiling
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.vectors import total
 from mcsim.studies.results.bench import Bench, Measurement
-from mcsim.studies.runs import (
-    Progress,
-    repeatable,
-    with_run,
-)
+from mcsim.studies.runs import Progress, repeatable, with_run
 from mcsim.studies.validation import z_score
 
 _PLAIN = {"controls": False, "tolerance": None, "scheduler": None}
@@ -54,14 +52,16 @@ def bench(
 def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
     compiled = compile_seconds()
     job = Job.prepare(scenario)
-    job.compile()
+    job.kernel.compile()
     compiled = compile_seconds() - compiled
     size = job.layout.batch_size
     job = dataclasses.replace(job, paths=size)
 
-    values = job.values(0)
+    values, draws = job.kernel.values(0), Kernel(job.model.seeded(0), job.layout, size, _draw)
     kernel, summaries, drawing = _least(
-        lambda: job.values(0), lambda: job.frame.summarise(values, 0), _drawing(job)
+        lambda: job.kernel.values(0),
+        lambda: job.frame.summarise(values, 0),
+        lambda: draws.values(0),
     )
     workers = max(core_count(), jax.local_device_count())
     paths = size * workers * max(1, round(seconds / (kernel + summaries)))
@@ -79,7 +79,7 @@ def _measure(name: str, scenario: Scenario, seconds: float) -> Measurement:
         paths=paths,
         speed=paths * scenario.run.steps / result.run["seconds"],
         compile_seconds=compiled,
-        memory_bytes=job.memory_bytes(),
+        memory_bytes=job.kernel.memory_bytes(),
         shares={key: part / (kernel + summaries) for key, part in shares.items()},
         largest_z=float(np.fmin(np.abs(scores), _FAR).max()) if scores else math.nan,
     )
@@ -123,15 +123,5 @@ class _Drawing:
         return None
 
 
-def _draw(tree: tuple[Noise, Array], first: PathIndex, *, tiling: Tiling, size: int) -> Array:
-    def block(paths: PathIndex) -> Array:
-        return loop.final(_Drawing(), lambda state: state, tree[0], paths, tree[1], tiling)
-
-    return loop.run_blocks(block, first, jax.numpy.int32(size // tiling.block), tiling.block, size)
-
-
-def _drawing(job: Job) -> Callable[[], Any]:
-    tree, layout = (job.model.seeded(0)[1], job.model.setup.steps), job.layout
-    device, dtype = jax.local_devices()[0], job.model.setup.dtype
-    kernel = Compiled(_draw, tree, dtype, device, tiling=layout.tiling, size=layout.batch_size)
-    return lambda: kernel(PathIndex.of(0))
+def _draw(layout: Layout, paths: PathIndex, model: Model, noise: Noise) -> Array:
+    return loop.final(_Drawing(), lambda state: state, noise, paths, model.setup.steps)

@@ -70,7 +70,8 @@ def compare(
     jobs = _prepared(scenarios)
     contest = _Contest(jobs, lowest_wins, highest_wins)
     run = next(iter(scenarios.values())).run
-    tallies = paired.tally(list(jobs.values()), contest.combine, contest.frame, run, progress)
+    kernels = [job.kernel for job in jobs.values()]
+    tallies = paired.tally(kernels, contest.combine, contest.frame, run, progress)
 
     results = {}
     for name, job in jobs.items():
@@ -124,7 +125,7 @@ def _prepared(scenarios: dict[str, Scenario]) -> dict[str, Job]:
             jobs.append(Job.prepare(scenario))
     jobs = paired.same_batches(jobs)
     for job in jobs:
-        job.compile()
+        job.kernel.compile()
     return dict(zip(scenarios, jobs, strict=True))
 
 

@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mcsim.engine.job import Job
-from mcsim.engine.layout import PILOT_PATHS, Layout
+from mcsim.engine.kernel import Kernel
 from mcsim.engine.merge import MergeTree
 from mcsim.engine.scenario import Run
 from mcsim.engine.threads import thread_count
@@ -16,20 +16,6 @@ from mcsim.estimators.summary import Frame, Summary, Values
 from mcsim.studies.runs import Progress
 
 K = TypeVar("K", bound=Hashable)
-
-
-class Source(Protocol):
-    """A `Job`, or another dataclass that computes figures for its paths batch by batch."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def layout(self) -> Layout: ...
-
-    @property
-    def paths(self) -> int: ...
-
-    def values(self, batch: int) -> Values: ...
 
 
 class Tally(NamedTuple):
@@ -73,28 +59,23 @@ def less(first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.subtract(first, second, dtype=float)
 
 
-def pilot(source: Source) -> Values:
-    """The values of the first few paths."""
-    return dataclasses.replace(source, paths=min(source.paths, PILOT_PATHS)).values(0)
-
-
 def tally(
-    sources: Sequence[Source],
+    kernels: Sequence[Kernel],
     combine: Callable[[list[Values]], Mapping[K, Values]],
     frames: Callable[[K, Values], Frame],
     run: Run,
     progress: Progress | None = None,
 ) -> dict[K, Tally]:
-    """Summarise each group of per-path figures that `combine` makes from the sources' values.
+    """Summarise each group of per-path figures that `combine` makes from the kernels' values.
 
-    The sources have the same paths and batches. `frames` gives a group's frame from its pilot.
+    The kernels have the same paths and batches. `frames` gives a group's frame from its pilot.
     """
-    groups = combine([pilot(source) for source in sources])
+    groups = combine([kernel.pilot() for kernel in kernels])
     fitted = {key: frames(key, values) for key, values in groups.items()}
-    size, paths = sources[0].layout.batch_size, sources[0].paths
+    size, paths = kernels[0].layout.batch_size, kernels[0].paths
 
     def summarise(batch: int) -> dict[K, Summary]:
-        groups = combine([source.values(batch) for source in sources])
+        groups = combine([kernel.values(batch) for kernel in kernels])
         return {key: fitted[key].summarise(values, batch * size) for key, values in groups.items()}
 
     merged, threads = {key: MergeTree() for key in fitted}, thread_count(run)

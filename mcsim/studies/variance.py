@@ -88,7 +88,7 @@ def variance(
             start, compiled = time.perf_counter(), compile_seconds()
             job = Job.prepare(scenarios[name])
             preparation[name] = time.perf_counter() - start - (compile_seconds() - compiled)
-            job.compile()
+            job.kernel.compile()
             start, runs = time.perf_counter(), []
             for estimates in _repeat(pool, job, seeds):
                 runs.append(estimates)

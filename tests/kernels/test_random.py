@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
+from mcsim.kernels.fusion import together
 from mcsim.kernels.noise import MAX_PATHS, MAX_STEPS, Noise, PathIndex
 from mcsim.kernels.normals import normal_pair, uniform
 from mcsim.kernels.threefry import derive_keys, threefry
@@ -41,8 +44,9 @@ def test_normals_match_box_muller_with_library_functions(dtype, error):
 
 @jax.jit
 def _draw(noise, paths, first):
-    tile = noise.tile(paths, first, 4, staged=True)
-    steps = [noise.read(tile, jnp.int32(offset)) for offset in range(8)]
+    steps = [
+        s for i in range(4) for s in noise.pair(paths, first + i, partial(together, whole=True))
+    ]
     return jnp.stack([s.normals for s in steps]), jnp.stack([s.uniforms for s in steps])
 
 

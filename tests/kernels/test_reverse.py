@@ -34,8 +34,7 @@ def checkpointed(pull, steps):
 @pytest.mark.parametrize("steps", [5, 1031])
 def test_values_and_slope_are_those_of_the_engines_loop(steps):
     def ordinary(pull, steps):
-        tiling = loop.Tiling(256, 2, staged=False)
-        return loop.final(Walk(pull), jnp.square, NOISE, PATHS, steps, tiling)
+        return loop.final(Walk(pull), jnp.square, NOISE, PATHS, steps)
 
     values, slopes = jax.jit(lambda n: jax.jvp(lambda p: ordinary(p, n), (0.3,), (1.0,)))(steps)
     measure = jax.value_and_grad(lambda pull: checkpointed(pull, steps).mean())

@@ -6,7 +6,7 @@ import json
 import mcsim as mc
 from mcsim.engine.job import Job
 
-BATCH = 32_768
+BATCH = 65_536
 PATHS = 21 * BATCH + 1000
 
 

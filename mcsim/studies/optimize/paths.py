@@ -5,11 +5,11 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from mcsim.engine.compiled import inspect_once
 from mcsim.engine.diagnose import explained
+from mcsim.engine.kernel import Kernel
 from mcsim.engine.layout import Layout
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import Scenario
@@ -51,13 +51,9 @@ class Paths:
         self, model: Model, fields: Mapping[str, float], purpose: int, paths: int
     ) -> np.ndarray:
         """(figure, path): see `Figure.scores`. They may not be finite."""
-        layout, paths = self._layout, self.fixed or paths
-        kernel = layout.kernel(model, self.seed, purpose, jax.local_devices()[0])
-        firsts = range(0, paths, layout.batch_size)
-        parts = [layout.values(kernel, i, min(layout.batch_size, paths - i)) for i in firsts]
-        columns = {name: np.full(paths, value) for name, value in fields.items()}
-        for name in parts[0].outputs:
-            columns[name] = np.concatenate([part.outputs[name] for part in parts], dtype=float)
+        kernel = Kernel(model.seeded(self.seed, purpose), self._layout, self.fixed or paths)
+        columns = {name: np.full(kernel.paths, value) for name, value in fields.items()}
+        columns |= {name: column.astype(float) for name, column in kernel.outputs().items()}
         with np.errstate(all="ignore"):
             return np.array([figure.scores(columns) for figure in self.figures])
 

@@ -11,7 +11,6 @@ from mcsim.engine.job import Job
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import Scenario
 from mcsim.errors import InputError
-from mcsim.studies import paired
 from mcsim.studies.variables import moved, number
 
 _SHAPES = ((-1, 1, -2, 2), (0, 1, 2, 3), (0, -1, -2, -3))
@@ -85,7 +84,7 @@ class Stencil:
     def _response(self, job: Job) -> float:
         """The largest mean change of an output over two steps, as a share of its spread."""
         models = (dataclasses.replace(m, sampling=job.model.sampling) for m in self.models[:2])
-        first, second = (paired.pilot(dataclasses.replace(job, model=m)).outputs for m in models)
+        first, second = (dataclasses.replace(job, model=m).kernel.pilot().outputs for m in models)
         shares = [0.0]
         for name, column in first.items():
             both = np.array([column, second[name]], float)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim.engine.job import Job
+from mcsim.engine.kernel import Kernel
 from mcsim.engine.result import Result
 from mcsim.engine.scenario import Scenario
 from mcsim.engine.simulate import simulate
@@ -26,14 +27,9 @@ from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies import paired
 from mcsim.studies.results.sensitivities import Sensitivities, Slope
-from mcsim.studies.runs import (
-    Progress,
-    local_warnings,
-    repeatable,
-    with_run,
-)
+from mcsim.studies.runs import Progress, local_warnings, repeatable, with_run
 from mcsim.studies.sensitivities.stencil import Stencil
-from mcsim.studies.sensitivities.tangent import Tangent
+from mcsim.studies.sensitivities.tangent import tangent
 from mcsim.studies.variables import entries, number, numbers
 
 _LONGEST_LIST = 25
@@ -125,8 +121,8 @@ class _Derivative:
         self._near = {f"step {i}": job for i, job in enumerate(near)}
         self._design = dataclasses.replace(plain.frame.design, weighted=False)
         self._tangent = self._pathwise(scenario, plain)
-        sources: list[paired.Source] = [*near, self._tangent] if self._tangent else [*near]
-        self._tally = paired.tally(sources, self._combine, self._frame, scenario.run)[None]
+        kernels = [job.kernel for job in near] + ([self._tangent] if self._tangent else [])
+        self._tally = paired.tally(kernels, self._combine, self._frame, scenario.run)[None]
         self._columns = Conclusion(*self._tally).outputs
         self._tilted = plain.frame.design.weighted
         self.thin: list[str] = []
@@ -153,12 +149,12 @@ class _Derivative:
         estimate = Estimate.around(difference.mean, stderr, rounding, factor)
         return Slope(estimate, method, stencil.step)
 
-    def _pathwise(self, scenario: Scenario, plain: Job) -> Tangent | None:
+    def _pathwise(self, scenario: Scenario, plain: Job) -> Kernel | None:
         if all(output.probability for output in self._result.outputs.values()):
             return None
         step, nodes = self._stencil.step / 100, self._stencil.rough_nodes
         try:
-            return Tangent.along(plain, Stencil.around(scenario, self._field, step, [nodes]))
+            return tangent(plain, Stencil.around(scenario, self._field, step, [nodes]))
         except (TypeError, ValueError, NotImplementedError):  # such as a callback, in a user's step
             return None
 

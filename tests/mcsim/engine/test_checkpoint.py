@@ -86,7 +86,7 @@ def test_fewer_paths_give_their_own_result_and_leave_the_file(saved, paths, resu
     before = saved.read_bytes()
     result = mc.simulate(scenario(paths=paths, checkpoint=saved))
     assert (bits(result), result.run["resumed_paths"]) == (expected(paths), resumed)
-    assert "holds 196,608 paths" in result.warnings[-1]
+    assert f"holds {6 * BATCH:,} paths" in result.warnings[-1]
     assert saved.read_bytes() == before
 
 
@@ -98,7 +98,7 @@ def test_keys_that_change_no_path_may_change(saved):
 
 
 def test_a_tolerance_run_resumes_to_the_same_stop(file):
-    tight = scenario(paths=10**8, tolerance={"output": "ruin", "absolute": 4.3e-4})
+    tight = scenario(paths=10**8, tolerance={"output": "ruin", "absolute": 3e-4})
     with pytest.raises(mc.Interrupted):
         mc.simulate(tight, checkpoint=file, progress=interrupt_at(17 * BATCH))
     whole = bits(mc.simulate(tight))
@@ -182,7 +182,7 @@ def test_a_full_disk_keeps_the_last_file_and_returns_the_rest(file, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "INTERVAL", 0)
         fill_disk(patch, after=4)
-        with pytest.raises(mc.Halted, match=r"No space left.*still holds 98,304 paths") as failure:
+        with pytest.raises(mc.Halted, match=f"No space left.*holds {3 * BATCH:,} paths") as failure:
             mc.simulate(scenario(checkpoint=file))
     assert failure.value.result.run["partial"]
     assert bits(failure.value.result) == expected(4 * BATCH)
@@ -223,19 +223,19 @@ def test_counts_stay_exact_beyond_two_to_the_32(file):
     run = scenario(paths=2**32 + BATCH + 1, checkpoint=file)
     job = Job.prepare(run)
     first = summary = job.summary(0)
-    for _ in range(17):
+    for _ in range(16):
         summary = summary.merge(summary)
     kept = checkpoint.Checkpoint(run, job)
     merged = kept.resume()
-    merged.add(summary, 2**17)
+    merged.add(summary, 2**16)
     kept.update(merged)
     kept.close()
 
     result = mc.simulate(run)
     assert (result.run["resumed_paths"], result.run["paths"]) == (2**32, 2**32 + BATCH + 1)
-    start = job.values(0).outputs["ruin"]
-    later = sum(int(job.values(2**17 + i).outputs["ruin"].sum()) for i in range(2))
-    ruined = 2**17 * int(start.sum()) + later
+    start = job.kernel.values(0).outputs["ruin"]
+    later = sum(int(job.kernel.values(2**16 + i).outputs["ruin"].sum()) for i in range(2))
+    ruined = 2**16 * int(start.sum()) + later
     assert round(result["ruin"].mean * result.run["paths"]) == ruined
     counts = checkpoint.Checkpoint(run, job).resume().total().histograms[0].mass
     assert (counts.dtype, counts.sum()) == (np.int64, 2**32 + first.paths)

@@ -112,7 +112,7 @@ def test_two_workers_give_the_bits_of_one_thread(client):
 
 def test_a_tolerance_stops_at_the_same_batch(client, monkeypatch):
     monkeypatch.setattr(cluster, "TASK_SECONDS", 1000.0)  # only the tolerance limits a range
-    tight = scenario(paths=10**8, tolerance={"output": "ruin", "absolute": 3.05e-4})
+    tight = scenario(paths=10**8, tolerance={"output": "ruin", "absolute": 2.16e-4})
     threads = mc.simulate(tight)
     assert 32 * BATCH < threads.run["paths"] < 48 * BATCH
     assert bits(mc.simulate(tight, scheduler=client)) == bits(threads)

@@ -87,19 +87,19 @@ def test_a_loose_tolerance_runs_one_batch(monkeypatch):
 
 def test_paths_beyond_two_to_the_32_are_new_paths():
     job = Job.prepare(scenario(paths=10**13))
-    batches = [job.values(first // BATCH).outputs for first in (0, 2**32, 2**33, 2**43)]
+    batches = [job.kernel.values(first // BATCH).outputs for first in (0, 2**32, 2**33, 2**43)]
     wealth = np.array([outputs["terminal_wealth"] for outputs in batches])
     between = np.corrcoef(wealth)[np.triu_indices(4, 1)]
     assert np.abs(between).max() < 4 / BATCH**0.5
 
 
 def test_blocks_fit_the_smallest_device(monkeypatch):
-    assert layout_on(monkeypatch, [16], scenario()).tiling.block == 2**20
+    assert layout_on(monkeypatch, [16], scenario()).block == 2**20
     small = layout_on(monkeypatch, [16, 0.25], scenario())
-    assert small.batch_size == small.tiling.block == 2**17
+    assert small.batch_size == small.block == 2**17
 
     wide = scenario().replace({"strategy": Cohorts("10000")})
-    state = 10_000 * 4 * layout_on(monkeypatch, [16], wide).tiling.block
+    state = 10_000 * 4 * layout_on(monkeypatch, [16], wide).block
     assert 2**30 < state < 4 * 2**30
 
 

@@ -6,6 +6,7 @@ from toys import MARKET, PLAIN
 
 import mcsim as mc
 from mcsim.engine.job import Job
+from mcsim.engine.kernel import lower_for_cuda
 
 SMALL = {"paths": 512, "tracked_paths": 0}
 
@@ -24,7 +25,7 @@ def test_headline_strategies_agree_with_xla_and_lower_for_cuda(name):
     assert_same(scenario)
     for backend in ("xla", "pallas"):
         job = Job.prepare(scenario.replace({"run.backend": backend}))
-        assert ("xla.gpu.triton" in job.layout.lower_for_cuda(job.model)) == (backend == "pallas")
+        assert ("xla.gpu.triton" in lower_for_cuda(job.model, job.layout)) == (backend == "pallas")
 
 
 class Vectors(mc.Strategy):
