@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from mcsim.kernels.scalars import exp
 from mcsim.kernels.vectors import dot, each, matvec
 from mcsim.market import Returns
 from mcsim.move import Clock
@@ -64,7 +65,7 @@ class Lognormal(Returns):
         )
 
     def growth(self, weights: Any) -> Array:
-        return jnp.exp(self.diffusion.log_growth(weights, self.normals))
+        return exp(self.diffusion.log_growth(weights, self.normals))
 
     def expected_growth(self, weights: Any) -> Array:
         return jnp.exp(self.diffusion.drift(weights))

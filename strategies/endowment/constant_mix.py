@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.amounts import Amount
 from mcsim.fields import NonNegative, Range, Vector
+from mcsim.kernels.scalars import at_least, at_most
 from mcsim.kernels.table import Table
 from mcsim.mortality import Age, Mortality
 from mcsim.move import Move, check_weights
@@ -116,14 +117,14 @@ class ConstantMix(Strategy):
         return state
 
     def _pay(self, state: State, move: Move, discount: Any) -> State:
-        available = jnp.maximum(state.wealth, 0)
+        available = at_least(state.wealth, 0)
         ledger, due = state.ledger.due(self.spending, available, state.unit_value, move)
-        paid = jnp.minimum(available, due)
+        paid = at_most(available, due)
         short = state.wealth < due * self.plan.enough - jnp.minimum(self.plan.slack, due / 100)
         return state._replace(
-            wealth=jnp.maximum(state.wealth - due, 0),
+            wealth=at_least(state.wealth - due, 0),
             ledger=ledger,
-            ruin_time=jnp.minimum(state.ruin_time, jnp.where(short, move.time, jnp.inf)),
+            ruin_time=at_most(state.ruin_time, jnp.where(short, move.time, jnp.inf)),
             spent_pv=state.spent_pv + discount * paid,
             spending=paid / move.dt,
         )
