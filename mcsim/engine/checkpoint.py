@@ -189,7 +189,19 @@ def _plain(tree: Any) -> Any:
 def _origin() -> dict[str, str]:
     device = jax.local_devices()[0].device_kind
     system = f"{platform.system()} {platform.machine()}"
-    return versions() | {"device": device, "machine": system, "processor": processor()}
+    return versions() | {
+        "code": _code(),
+        "device": device,
+        "machine": system,
+        "processor": processor(),
+    }
+
+
+def _code() -> str:
+    """Stands for mcsim's own source, which may change its rounding within one version number."""
+    root = Path(__file__).parents[1]
+    files = sorted([*root.glob("*.py"), *root.glob("*/**/*.py")])  # `**` alone skips links
+    return digest(np.frombuffer(file.read_bytes(), np.uint8) for file in files)[:8]
 
 
 def _differences(there: dict[str, str], here: dict[str, str]) -> str:

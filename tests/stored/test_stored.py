@@ -8,7 +8,6 @@ import pytest
 from checks import assert_agrees
 
 import mcsim as mc
-from mcsim.engine import checkpoint
 from mcsim.studies.results.bench import Bench
 
 FIRST = Path(__file__).with_name("1")
@@ -46,9 +45,7 @@ def test_a_scenario_gives_its_result_again():
     assert median == pytest.approx(expected, abs=expected.stderr / 10)  # the same paths
 
 
-def test_a_checkpoint_is_extended(tmp_path, monkeypatch):
-    origin = checkpoint._origin()
-    monkeypatch.setattr(checkpoint, "_origin", lambda: origin | {"mcsim": "later"})
+def test_a_checkpoint_is_extended(tmp_path):
     file = shutil.copy(FIRST / "checkpoint.npz", tmp_path)
     result = mc.simulate(mc.load(FIRST / "scenario.toml"), paths=200_000, checkpoint=file)
     assert result.run["resumed_paths"] == 65_536
