@@ -39,6 +39,8 @@ class Strategy(Component):
     family: ClassVar[str] = "strategies"
     monetary: ClassVar[tuple[str, ...]] = ("terminal_wealth", "wealth")
     """The outputs and tracked quantities that `terms="real"` divides by the price level."""
+    probabilities: ClassVar[tuple[str, ...]] = ()
+    """The outputs that are a chance from 0 to 1 on each path. They are summarised like booleans."""
 
     @abc.abstractmethod
     def init(self, setup: Setup) -> Any:

@@ -13,6 +13,8 @@ import numpy as np
 
 from mcsim.errors import InputError, within
 
+_TRIALS = 20
+"""Another thread, such as one of Dask's, may draw during a trace, but not during every one."""
 _EXPLANATIONS: dict[type[Exception], str] = {
     jax.errors.TracerBoolConversionError: (
         "a Python `if`, `and`, `or`, `min` or `max` needs one answer, but this code is compiled "
@@ -48,23 +50,24 @@ def explained(part: Any, table: str) -> Iterator[None]:
         raise InputError(table, f"{_place(part, error)}{problem}") from error
 
 
-@contextmanager
-def no_host_draws(part: Any) -> Iterator[None]:
-    """Refuse code that draws from NumPy's or Python's global generator while it is traced."""
+def traced(part: Any, method: str, state: Any, *others: Any) -> Any:
+    """Call a `method` on a copy of `state`, and refuse it if it draws from a global generator."""
 
     def position() -> Any:
         numpy: Any = np.random.get_state(legacy=False)  # noqa: NPY002
         return repr(numpy["state"].get("pos")), numpy["gauss"], random.getstate()
 
-    before = position()
-    yield
-    if position() != before:
-        raise InputError(
-            "",
-            f"{type(part).__name__} calls np.random or random, but it is compiled once, so every "
-            "path and step would get the same number. Ask for random numbers in draws(), and read "
-            "them from move.normals and move.uniforms.",
-        )
+    for _ in range(_TRIALS):
+        before, fresh = position(), jax.tree.map(lambda leaf: leaf, state)  # it may change in place
+        result = getattr(part, method)(fresh, *others)
+        if position() == before:
+            return result
+    raise InputError(
+        "",
+        f"{type(part).__name__} calls np.random or random, but it is compiled once, so every "
+        "path and step would get the same number. Ask for random numbers in draws(), and read "
+        "them from move.normals and move.uniforms.",
+    )
 
 
 def _place(part: Any, error: Exception) -> str:

@@ -16,9 +16,8 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine.compiled import Compiled
-from mcsim.engine.model import Model
+from mcsim.engine.model import Model, select
 from mcsim.engine.sampling import Sampling
-from mcsim.errors import InputError, suggest
 from mcsim.estimators.summary import Values
 from mcsim.kernels import loop
 from mcsim.kernels.noise import Noise, PathIndex, Shocks
@@ -40,11 +39,8 @@ def find_tilt(
     """`model` with tilts for the output `name`, or None if no tilt that was tried moves it."""
     steps, factors = model.setup.steps, model.draws[0].normals
     untilted = pilot(with_tilts(model, [np.zeros((steps, factors))]), next(purposes)).outputs
-    if name not in untilted:
-        raise InputError(
-            "run.importance", f"there is no output {name!r}. {suggest(name, untilted)}"
-        )
-    usual = np.sort(untilted[name].astype(float))[len(untilted[name]) // 2]
+    column = select(untilted, [name], "run.importance")[name]
+    usual = np.sort(column.astype(float))[len(column) // 2]
 
     def departure(values: Values) -> np.ndarray:
         return np.nan_to_num(np.abs(values.outputs[name] - usual), posinf=0)

@@ -10,9 +10,9 @@ from mcsim.engine.diagnose import explained
 from mcsim.engine.importance import find_tilt
 from mcsim.engine.kernel import Kernel, lower_for_cuda
 from mcsim.engine.layout import PILOT_PATHS, Layout
-from mcsim.engine.model import WEIGHT, Model
+from mcsim.engine.model import WEIGHT, Model, select
 from mcsim.engine.scenario import DEFAULT_PATHS, TOLERANCE_PATHS, Run, Scenario
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError
 from mcsim.estimators.design import Design
 from mcsim.estimators.summary import Frame, Summary, Values
 
@@ -59,11 +59,10 @@ class Job:
             rounding=model.rounding,
         )
         values = pilot(model, 1)
-        if run.tolerance and run.tolerance.output not in values.outputs:
-            name = run.tolerance.output
-            problem = f"there is no output {name!r}. {suggest(name, values.outputs)}"
-            raise InputError("run.tolerance.output", problem)
-        frame = Frame.fit(values, controls.means | {WEIGHT: 0.0} if controls else {}, design)
+        if run.tolerance:
+            select(values.outputs, [run.tolerance.output], "run.tolerance.output")
+        known = controls.means | {WEIGHT: 0.0} if controls else {}
+        frame = Frame.fit(values, known, design, model.strategy.probabilities)
         if controls:
             focus = run.tolerance.output if run.tolerance else run.importance
             chosen, frame = controls.choose(frame, values, focus)

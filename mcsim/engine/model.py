@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from mcsim.engine import ambient
-from mcsim.engine.diagnose import check_numbers, check_state, explained, no_host_draws
+from mcsim.engine.diagnose import check_numbers, check_state, explained, traced
 from mcsim.engine.hedges import Hedges
 from mcsim.engine.sampling import Drawn, Sampling
 from mcsim.engine.scenario import Run, Scenario
@@ -120,9 +120,9 @@ class Model(eqx.Module):
             for draws in self.split(shocks)
         )
         with explained(self.market, "market"):
-            market = self._typed(self.market.init(outer))
-        with explained(self.strategy, "strategy"), no_host_draws(self.strategy):
-            strategy = self._typed(self.strategy.init(own))
+            market = self._typed(traced(self.market, "init", outer))
+        with explained(self.strategy, "strategy"):
+            strategy = self._typed(traced(self.strategy, "init", own))
         drawn = self.sampling.init(path, self.setup.dtype)
         gains = [0.0] * len(self.hedges.names if self.hedges else ())
         state = self._typed(State(strategy, market, 1.0, drawn, gains))
@@ -147,25 +147,25 @@ class Model(eqx.Module):
 
     def stopped(self, state: State) -> Array | None:
         with explained(self.strategy, "strategy"):
-            stopped = self.strategy.stopped(_copy(state.strategy))
+            stopped = traced(self.strategy, "stopped", state.strategy)
             return None if stopped is None else jnp.asarray(stopped, bool).reshape(())
 
     def values(self, state: State) -> Values:
         """The requested outputs and the chosen controls."""
-        outputs = self._read(self.strategy.outputs, state)
+        outputs = self._read("outputs", state)
         if not outputs:
             raise InputError("strategy", "outputs() returns no output. Return at least one.")
-        controls = self._read(self.strategy.controls, state, deflate=False) if self.controls else {}
-        controls = _select(controls, self.controls, "strategy.control_means", "control")
+        controls = self._read("controls", state, deflate=False) if self.controls else {}
+        controls = select(controls, self.controls, "strategy.control_means", "control")
         controls.update(zip(self.hedges.names if self.hedges else (), state.gains, strict=True))
-        outputs = _select(outputs, self.outputs or tuple(outputs), "run.outputs", "output")
+        outputs = select(outputs, self.outputs or tuple(outputs), "run.outputs")
         weight = self.sampling.weight(state.drawn)
         if weight is not None:
             controls[WEIGHT] = 1 - 1 / weight  # once weighted, it is the weight less its mean
         return Values(outputs, controls, weight)
 
     def tracked(self, state: State) -> dict[str, Array]:
-        return self._read(self.strategy.track, state)
+        return self._read("track", state)
 
     def clock(self, index: Array) -> Clock:
         time = index.astype(self.setup.dtype) / self.setup.steps_per_year
@@ -174,15 +174,17 @@ class Model(eqx.Module):
     def _move(self, state: State, index: Array, shocks: Shocks) -> State:
         clock, (outer, own) = self.clock(index), self.split(shocks)
         drawn, normals = self.sampling.step(state.drawn, index, outer.normals)
-        with explained(self.market, "market"), no_host_draws(self.market):
-            market, returns = self.market.step(_copy(state.market), clock, normals, outer.uniforms)
+        with explained(self.market, "market"):
+            market, returns = traced(
+                self.market, "step", state.market, clock, normals, outer.uniforms
+            )
             check_state(self.market, state.market, market)
         bets = self.hedges.bets(state.strategy, clock, normals, returns) if self.hedges else []
         gains = list(map(jnp.add, state.gains, bets))
         continuous = self.setup.rebalance == "continuous"
         move = Move(**vars(clock), **own._asdict(), _returns=returns, _continuous=continuous)
-        with explained(self.strategy, "strategy"), no_host_draws(self.strategy):
-            strategy = self.strategy.step(_copy(state.strategy), move)
+        with explained(self.strategy, "strategy"):
+            strategy = traced(self.strategy, "step", state.strategy, move)
             check_state(self.strategy, state.strategy, strategy)
             ambient.keep([self.strategy, self.market], self.ambient)
             return self._typed(State(strategy, market, returns.price_level, drawn, gains))
@@ -192,10 +194,10 @@ class Model(eqx.Module):
         counts = list(zip(shocks, self.draws[0], strict=True))
         return Shocks(*(z[:n] for z, n in counts)), Shocks(*(z[n:] for z, n in counts))
 
-    def _read(self, method: Callable[[Any], Any], state: State, deflate: bool = True) -> Any:
+    def _read(self, method: str, state: State, deflate: bool = True) -> Any:
         with explained(self.strategy, "strategy"):
-            values = method(_copy(state.strategy))
-            check_numbers(self.strategy, method.__name__, values)
+            values = traced(self.strategy, method, state.strategy)
+            check_numbers(self.strategy, method, values)
         ambient.keep([self.strategy, self.market], self.ambient)
         numbers = OrderedDict()  # unlike a dict, it keeps its order through JAX
         for name, value in values.items():
@@ -217,13 +219,9 @@ class Model(eqx.Module):
         return jax.tree.map(typed, tree)
 
 
-def _copy(tree: Any) -> Any:
-    """Fresh containers, so that a method may change the state in place."""
-    return jax.tree.map(lambda leaf: leaf, tree)
-
-
-def _select(values: Any, names: tuple[str, ...], field: str, kind: str) -> Any:
+def select(values: Any, names: Sequence[str], field: str, kind: str = "output") -> Any:
+    """The entries with the `names` that a user gave in `field`."""
     for name in names:
         if name not in values:
-            raise InputError(field, f"the strategy has no {kind} {name!r}. {suggest(name, values)}")
+            raise InputError(field, f"there is no {kind} {name!r}. {suggest(name, values)}")
     return OrderedDict((name, values[name]) for name in names)

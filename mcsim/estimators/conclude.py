@@ -76,10 +76,14 @@ class Conclusion:
         }
 
     def _trials(self, i: int) -> tuple[float, float]:
-        """An event's count and the number of trials; with weights, the equivalent numbers."""
+        """An event's count and the number of trials; with weights, the equivalent numbers.
+
+        A chance on a path counts as that part of an event, which overstates its variance.
+        """
         histogram, paths = self._summary.histograms[i], self._summary.paths
         if not self._design.weighted:
-            return histogram.mass[:, histogram.low == 1].sum(), paths
+            seen = histogram.low <= histogram.high
+            return histogram.mass[:, seen].sum(0) @ histogram.high[seen], paths
         if np.isfinite(histogram.low).sum() < 2:
             return UNTILTED * paths * histogram.low.min(), UNTILTED * paths
         share = np.clip(self._centres[i] + self._scales[i] * self._plain[1 + i], 1e-300, 1 - 1e-16)

@@ -46,8 +46,8 @@ class Grid(NamedTuple):
             ]
             return cls(np.unique(np.concatenate(edges).astype(values.dtype)), centre, scale)
 
-    def standardise(self, values: np.ndarray) -> np.ndarray:
-        standard = np.subtract(values, self.centre, dtype=np.float64)
+    def standardise(self, values: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        standard = np.subtract(values, self.centre, out, dtype=np.float64)
         standard *= 1 / self.scale
         return standard
 

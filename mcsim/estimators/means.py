@@ -6,25 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.estimators.design import REPLICATES, Design, replicate_covariance
+from mcsim.estimators.histogram import Grid
 
 _COLLINEAR = 1e-10  # far above float32's squared rounding, so near copies count as copies
 
 
-def gram(columns: list[np.ndarray], weights: np.ndarray | None, design: Design) -> np.ndarray:
-    """Per replicate, the sums of products of a sample's entries: first 1, then the columns."""
-    samples = len(columns[0]) // design.group
-    whole, left = divmod(samples, REPLICATES)
-    table = np.empty((len(columns) + 1, REPLICATES, whole + bool(left)))
-    for target, column in zip(table, [None, *columns], strict=True):
-        if column is None:
-            column = np.broadcast_to(1.0, samples)
-        else:
-            column = column if weights is None else column * weights
-            column = column if design.group == 1 else (column[::2] + column[1::2]) / 2
-        target[:, :whole] = column[: whole * REPLICATES].reshape(whole, REPLICATES).T
-        if left:
-            target[:, whole] = np.pad(column[whole * REPLICATES :], (0, REPLICATES - left))
-    rows = table.transpose(1, 0, 2)
+def gram(
+    columns: list[np.ndarray], grids: list[Grid], weights: np.ndarray | None, design: Design
+) -> np.ndarray:
+    """Per replicate, the sums of products of a sample's entries: 1, then the standard columns."""
+    paths, width = len(columns[0]), REPLICATES * design.group
+    missing = -paths % width
+
+    def arranged(column: np.ndarray, fill: float) -> np.ndarray:
+        """As (path of the sample, replicate, sample), with the last samples filled up."""
+        whole = np.append(column, np.full(missing, fill)) if missing else column
+        return whole.reshape(-1, REPLICATES, design.group).T
+
+    table = np.empty((len(columns) + 1, design.group, REPLICATES, (paths + missing) // width))
+    table[0] = arranged(np.broadcast_to(1.0, paths), 0)
+    for target, column, grid in zip(table[1:], columns, grids, strict=True):
+        target[:] = arranged(column, grid.centre)
+        grid.standardise(target, out=target)
+    if weights is not None:
+        table[1:] *= np.ascontiguousarray(arranged(weights, 0))
+    rows = (table[:, 0] if design.group == 1 else table.mean(1)).transpose(1, 0, 2)
     return rows @ rows.transpose(0, 2, 1)
 
 

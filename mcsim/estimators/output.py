@@ -64,7 +64,7 @@ class Output:
     expected_shortfalls: Mapping[float, Estimate]
     """At the levels of `quantiles` that are below one half."""
     probability: bool
-    """Whether the output is true or false on each path."""
+    """Whether the mean is a probability: the output is true or false, or a chance on each path."""
     nonfinite: int
     _distribution: Distribution | None = field(default=None, repr=False, compare=False)
     _outline: Outline | None = field(default=None, repr=False, compare=False)

@@ -1,6 +1,6 @@
 """What is kept of a batch of paths: small, of a fixed size, and mergeable."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -64,14 +64,24 @@ class Frame:
     design: Design
     grids: dict[str, Grid]
     events: frozenset[str]
-    """The outputs that are true or false."""
+    """The outputs that are true or false, or a chance from 0 to 1, on each path."""
     controls: dict[str, Grid]
     """Each has its control's known mean as its centre, and no edges."""
 
     @classmethod
-    def fit(cls, pilot: Values, control_means: Mapping[str, float], design: Design) -> "Frame":
+    def fit(
+        cls,
+        pilot: Values,
+        control_means: Mapping[str, float],
+        design: Design,
+        chances: Collection[str] = (),
+    ) -> "Frame":
         grids = {name: Grid.fit(_real(v), pilot.weights) for name, v in pilot.outputs.items()}
-        events = frozenset(name for name, v in pilot.outputs.items() if v.dtype == bool)
+        events = frozenset(
+            name
+            for name, v in pilot.outputs.items()
+            if v.dtype == bool or (name in chances and 0 <= v.min() <= v.max() <= 1)
+        )
         controls = {
             name: Grid(np.empty(0), control_means[name], Grid.fit(_real(v)).scale)
             for name, v in pilot.controls.items()
@@ -94,8 +104,7 @@ class Frame:
                 Histogram.of(column, values.weights, grid, self.design)
                 for column, grid in zip(columns, self.grids.values(), strict=False)
             )
-            standard = [grid.standardise(c) for c, grid in zip(columns, grids, strict=True)]
-            grams = gram(standard, values.weights, self.design)
+            grams = gram(columns, grids, values.weights, self.design)
         paths, w = len(columns[0]), values.weights
         weights = [paths, paths] if w is None else [w.sum(dtype=float), (w * w).sum(dtype=float)]
         return Summary(paths, grams, histograms, nonfinite, first, np.array(weights, float))

@@ -5,7 +5,6 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mcsim.estimators.estimate import Estimate
-from mcsim.estimators.output import Output
 
 _PRECISION = (
     "how precisely the simulation has found a figure. It does not allow for the assumptions being "
@@ -16,8 +15,6 @@ MARGINS = (
     f"± is one standard error, which shows {_PRECISION} The 95% interval reaches about twice as "
     "far. For a chance of 0% or 100%, it is given in brackets."
 )
-_AVERAGED_CHANCES = ("lifetime_ruin",)
-"""Outputs that are a probability on each path, and not true or false. Only their mean matters."""
 _NAMES = {"terminal_wealth": "Wealth at the end", "spent_pv": "Spending, present value"}
 _BANDS = (0.05, 0.25)
 _HEADLINE_DIGITS = 4
@@ -31,10 +28,6 @@ def label(name: str) -> str:
         name = f"{name.removesuffix('_pv')}, present value"
     words = name.replace("_", " ").strip() or name
     return words[:1].upper() + words[1:]
-
-
-def is_chance(name: str, output: Output) -> bool:
-    return output.probability or name in _AVERAGED_CHANCES
 
 
 def written(estimate: Estimate, probability: bool = False, unit: str = "%") -> tuple[str, str]:

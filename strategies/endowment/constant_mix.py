@@ -68,6 +68,7 @@ class ConstantMix(Strategy):
     """
 
     monetary: ClassVar[tuple[str, ...]] = (*Strategy.monetary, "spending")
+    probabilities: ClassVar[tuple[str, ...]] = ("lifetime_ruin",)
     wealth: NonNegative
     weights: Weights
     spending: Rule = Fixed(amount=0)

@@ -62,7 +62,7 @@ def page(comparison: Comparison) -> Page:
 
 
 def _is_chance(comparison: Comparison, key: str) -> bool:
-    return all(words.is_chance(key, result[key]) for result in comparison.results.values())
+    return all(result[key].probability for result in comparison.results.values())
 
 
 def _headline(comparison: Comparison, name: str, key: str) -> Headline:

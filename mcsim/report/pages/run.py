@@ -68,12 +68,10 @@ def _headline(name: str, output: Output) -> Headline:
     title = words.label(name)
     if output.nonfinite:
         return Headline(title, "n/a", "", f"It is not finite on {output.nonfinite:,} paths.", "")
-    chance = words.is_chance(name, output)
+    chance = output.probability
     value = words.headline(output.estimate, chance)
     error = f"95% interval: {words.written(output.estimate, chance)[1]}"
     if chance:
-        if output.ci[0] == output.ci[1]:  # an averaged chance that no path met has no interval
-            error = ""
         return Headline(title, value, "chance", words.odds(output.mean), error)
     if output.std <= output.rounding:
         return Headline(title, value, "on every path", "", "")
@@ -111,7 +109,7 @@ def _amounts(result: Result) -> dict[str, Output]:
     return {
         name: output
         for name, output in result.outputs.items()
-        if not words.is_chance(name, output) and output.std > output.rounding
+        if not output.probability and output.std > output.rounding
     }
 
 
@@ -175,7 +173,7 @@ def doubts(result: Result) -> list[str]:
 def _checked(result: Result) -> Iterator[list[str]]:
     for name, exact in result.known_means.items():
         output = result[name]
-        estimate, chance = output.estimate, words.is_chance(name, output)
+        estimate, chance = output.estimate, output.probability
         shown = words.written(Estimate(exact, output.stderr, output.ci), chance)[0]
         verdict = _verdict(exact, estimate)
         yield [words.label(name), shown, *words.written(estimate, chance), verdict]

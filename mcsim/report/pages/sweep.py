@@ -77,7 +77,7 @@ def _place(point: dict[str, Any]) -> str:
 
 
 def _is_chance(sweep: Sweep, name: str) -> bool:
-    return any(name in r and words.is_chance(name, r[name]) for r in sweep.results)
+    return any(name in r and r[name].probability for r in sweep.results)
 
 
 def _headline(sweep: Sweep, name: str) -> Headline:

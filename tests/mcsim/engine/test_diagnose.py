@@ -1,9 +1,11 @@
 import math
+import random
+import threading
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from toys import MARKET, PLAIN
+from toys import MARKET, PLAIN, Walk
 
 import mcsim as mc
 
@@ -108,3 +110,17 @@ def test_a_plan_that_cannot_be_compiled():
 
     with pytest.raises(mc.InputError, match=r"holds a set.*NamedTuples"):
         mc.simulate(Planned(""), MARKET, years=1)
+
+
+def test_another_thread_s_random_numbers_are_no_mistake():
+    neighbours = [threading.Thread(target=random.random) for _ in range(3)]
+
+    class Crowded(Walk):
+        def step(self, state, move):
+            if neighbours:
+                neighbours[-1].start()
+                neighbours.pop().join()
+            return state + move.brownian[0]
+
+    assert mc.simulate(Crowded(), MARKET, years=1, paths=100, **PLAIN)["end"].std > 0
+    assert not neighbours

@@ -63,7 +63,8 @@ def test_lifetime_ruin_is_a_chance():
     assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
     assert headlines(comparison, "five")["Lifetime ruin"].meaning == "points higher"
     never = headlines(mc.simulate(scenario.replace({"strategy.spending.amount": 0.01})))
-    assert (never["Lifetime ruin"].value, never["Lifetime ruin"].error) == ("0%", "")
+    assert never["Lifetime ruin"].value == "0%"
+    assert never["Lifetime ruin"].error == never["Ruin"].error != ""
 
 
 @pytest.mark.parametrize(("unknown", "text"), [(0, "Flow stays at 4."), (1, "")])

@@ -116,6 +116,12 @@ def test_inflation_erodes_what_is_left():
     assert result["terminal_wealth"].mean == pytest.approx(74.41, abs=0.005)
 
 
+def test_lifetime_ruin_that_no_path_meets_has_the_rule_of_three():
+    fund = ConstantMix(100, 0.6, spending.Fixed(0.01), age=65, mortality=mc.Gompertz())
+    never = run(fund, steps_per_year=1, paths=10_000)["lifetime_ruin"]
+    assert never.ci == (0, pytest.approx(3 / 10_000, rel=0.01))
+
+
 def test_lifetime_ruin_weights_each_ruin_by_survival():
     fund = ConstantMix(100, 0.6, spending.Fixed(6, timing="start"), age=65, mortality=mc.Gompertz())
     certain = run(fund, mc.BlackScholes(0, 0, 0), steps_per_year=1, paths=16)
