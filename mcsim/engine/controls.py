@@ -76,9 +76,9 @@ class Controls:
         )
 
     def choose(self, frame: Frame, pilot: Values, focus: str | None) -> tuple[Model, Frame]:
-        """Keep the strategy's controls, the engine's, both or neither: whichever is accurate soonest.
+        """Keep the strategy's controls, the engine's, both or neither, to be accurate soonest.
 
-        That time is the cost of a step times the residual variance: of the `focus` output, or else
+        The time is the cost of a step times the residual variance: of the `focus` output, or else
         the geometric mean over all outputs.
         """
         own, hedges = self.model.controls, self.model.hedges

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
+
 from mcsim.engine.tolerance import Tolerance
 from mcsim.errors import InputError, within
 from mcsim.estimators.design import REPLICATES
@@ -143,7 +145,7 @@ class Scenario(Spec):
     def setup(self) -> Setup:
         run = self.run
         actual = self.market if isinstance(self.market, BlackScholes) else None
-        exact = actual is not None and actual.same_returns(run.assume or actual)
+        exact = actual is not None and _same_returns(actual, run.assume or actual)
         return Setup(
             years=run.years,
             steps=run.steps,
@@ -165,6 +167,11 @@ class Scenario(Spec):
             value = dict(value)
             check_format(value.pop("format", FORMAT), FORMAT)
         return super().from_value(value)
+
+
+def _same_returns(*markets: BlackScholes) -> bool:
+    first, second = (np.hstack([m.rate, m.drift, *m.covariance]) for m in markets)
+    return np.array_equal(first, second)
 
 
 def check_format(found: Any, newest: int) -> None:

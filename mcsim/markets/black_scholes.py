@@ -71,11 +71,6 @@ class BlackScholes(Market):
             )
         return weights
 
-    def same_returns(self, other: "BlackScholes") -> bool:
-        """Whether two markets give cash and the assets the same law."""
-        mine, theirs = (np.hstack([m.rate, m.drift, *m.covariance]) for m in (self, other))
-        return np.array_equal(mine, theirs)
-
     def prepare(self, setup: Setup) -> Diffusion:
         return diffusion(self, setup.dt, setup.measure)
 

@@ -24,13 +24,7 @@ from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies import paired
 from mcsim.studies.results.comparison import Comparison, Difference
-from mcsim.studies.runs import (
-    Progress,
-    local_warnings,
-    located,
-    with_fixed_paths,
-    with_run,
-)
+from mcsim.studies.runs import Progress, local_warnings, located, with_fixed_paths, with_run
 
 ADVERSE = (
     *("ruin", "lifetime_ruin", "breach", "shortfall", "no_bonus", "on_floor"),

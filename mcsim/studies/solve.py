@@ -16,11 +16,7 @@ from mcsim.fields import Range, convert
 from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies.results.solution import OutOfReach, Solution
-from mcsim.studies.runs import (
-    Progress,
-    repeatable,
-    with_fixed_paths,
-)
+from mcsim.studies.runs import Progress, repeatable, with_fixed_paths
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import accepts, moved, number
 

@@ -16,11 +16,7 @@ from mcsim.io.load import parse_value
 from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies.results.sweep import Sweep
-from mcsim.studies.runs import (
-    Progress,
-    located,
-    repeatable,
-)
+from mcsim.studies.runs import Progress, located, repeatable
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import check_path, describe, moved, plain_value
 

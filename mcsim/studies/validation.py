@@ -15,9 +15,7 @@ from mcsim.estimators.estimate import Z95, Estimate
 from mcsim.estimators.output import Output
 from mcsim.published import Published
 from mcsim.strategy import Strategy
-from mcsim.studies.runs import (
-    Progress,
-)
+from mcsim.studies.runs import Progress
 from mcsim.tables import Printable, Rows, strict
 
 Z_LIMIT = 4.0

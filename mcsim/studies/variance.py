@@ -26,11 +26,7 @@ from mcsim.fields import Range, convert
 from mcsim.market import Market
 from mcsim.strategy import Strategy
 from mcsim.studies.results.variance import Trial, VarianceStudy
-from mcsim.studies.runs import (
-    Progress,
-    repeatable,
-    with_run,
-)
+from mcsim.studies.runs import Progress, repeatable, with_run
 
 _PARTS = ("controls", "antithetic", "sobol", "importance")
 _METHODS = ("controls", "antithetic", "sobol", "controls+antithetic", "controls+sobol")

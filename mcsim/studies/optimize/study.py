@@ -25,9 +25,7 @@ from mcsim.studies.optimize.figures import Figure
 from mcsim.studies.optimize.paths import FRESH, Paths
 from mcsim.studies.optimize.weights import Weights
 from mcsim.studies.results.optimum import Optimum
-from mcsim.studies.runs import (
-    Progress,
-)
+from mcsim.studies.runs import Progress
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import check_path, moved, number, numbers, plain_value
 

@@ -7,11 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mcsim.engine.scenario import check_format
-from mcsim.studies.results.base import (
-    FORMAT,
-    read_fields,
-    write_fields,
-)
+from mcsim.studies.results.base import FORMAT, read_fields, write_fields
 from mcsim.tables import Printable, Rows, strict
 
 _Z_LIMIT = 4.5

@@ -9,10 +9,7 @@ from mcsim.engine.result import Result
 from mcsim.errors import suggest
 from mcsim.estimators.estimate import Estimate
 from mcsim.reportable import Reportable
-from mcsim.studies.results.base import (
-    Measured,
-    StudyResult,
-)
+from mcsim.studies.results.base import Measured, StudyResult
 from mcsim.tables import Rows
 
 

@@ -6,11 +6,7 @@ from typing import Any, ClassVar, Self
 
 from mcsim.engine.result import Result
 from mcsim.errors import suggest
-from mcsim.studies.results.base import (
-    Measured,
-    StudyResult,
-    error_columns,
-)
+from mcsim.studies.results.base import Measured, StudyResult, error_columns
 from mcsim.studies.variables import label
 from mcsim.tables import Rows
 

@@ -7,10 +7,7 @@ from typing import Any, ClassVar, Self
 from mcsim.engine.result import Result
 from mcsim.errors import InputError
 from mcsim.estimators.estimate import Estimate
-from mcsim.studies.results.base import (
-    StudyResult,
-    error_columns,
-)
+from mcsim.studies.results.base import StudyResult, error_columns
 from mcsim.tables import Rows
 
 

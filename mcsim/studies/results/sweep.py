@@ -10,9 +10,7 @@ from typing import Any, ClassVar, Self
 from mcsim.engine.result import Result
 from mcsim.estimators.estimate import Estimate
 from mcsim.reportable import Reportable
-from mcsim.studies.results.base import (
-    StudyResult,
-)
+from mcsim.studies.results.base import StudyResult
 from mcsim.studies.statistic import statistic
 from mcsim.studies.variables import describe, label
 from mcsim.tables import Rows

@@ -9,9 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.estimators.estimate import Estimate
-from mcsim.studies.results.base import (
-    StudyResult,
-)
+from mcsim.studies.results.base import StudyResult
 from mcsim.tables import Rows
 
 
