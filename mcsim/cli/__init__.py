@@ -1,5 +1,7 @@
 """The `mcsim` command. Each command has a module, which imports JAX only when it runs."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -44,6 +46,9 @@ app.command()(fit.fit)
 
 
 def main() -> None:
+    # Importing and tracing make many objects and little garbage, so collecting only costs time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
