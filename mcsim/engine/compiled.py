@@ -138,5 +138,14 @@ def _compile(
 
     joined.__name__ = function.__name__
     place = jax.sharding.SingleDeviceSharding(device)
-    jitted = jax.jit(joined, in_shardings=place, compiler_options=compiler_options(device.platform))
-    return jitted.lower(*signature.unflatten(shapes)).compile()
+    lowered = jax.jit(joined, in_shardings=place).lower(*signature.unflatten(shapes))
+    options = compiler_options(device.platform)
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            # The options only add speed, so one that a later XLA has dropped must not stop a run.
+            known = {name: value for name, value in options.items() if name not in str(error)}
+            if known == options:
+                raise
+            options = known
