@@ -46,11 +46,11 @@ def disagreements(
 
 class Page(Printable):
     def __init__(self, sections: Sequence[str | Rows]) -> None:
-        self._sections = sections
+        self._parts = sections
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         machine = describe_machine()
         heading = (
             f"{machine['processor']}, {machine['cores']} cores, JAX {machine['versions']['jax']}"
         )
-        return [heading, *self._sections]
+        return [heading, *self._parts]

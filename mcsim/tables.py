@@ -10,20 +10,20 @@ Rows = Sequence[Sequence[str]]
 
 
 class Printable:
-    """Shows itself as its `sections`, each a paragraph or a table, and then any `warnings`."""
+    """Shows itself as its `_sections`, each a paragraph or a table, and then any `warnings`."""
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         raise NotImplementedError
 
     def text(self, warnings: bool = True) -> str:
-        sections = self.sections() + (self._warnings() if warnings else [])
+        sections = self._sections() + (self._warnings() if warnings else [])
         return "\n\n".join(s if isinstance(s, str) else _text(s) for s in sections)
 
     def __repr__(self) -> str:
         return self.text()
 
     def _repr_html_(self) -> str:
-        sections = self.sections() + self._warnings()
+        sections = self._sections() + self._warnings()
         return "\n".join(
             f"<p>{html.escape(s)}</p>" if isinstance(s, str) else _html(s) for s in sections
         )

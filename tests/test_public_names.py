@@ -18,16 +18,34 @@ def signature(name, value):
     if not (inspect.isfunction(value) or (inspect.isclass(value) and issubclass(value, Spec))):
         return name
     function = value.__init__ if inspect.isclass(value) else value
-    names = [
-        parameter for parameter in inspect.signature(function).parameters if parameter != "self"
-    ]
+    names = [p for p in inspect.signature(function).parameters if p not in ("self", "cls")]
     return f"{name}({', '.join(names)})"
 
 
+def members(cls, listed):
+    """A class's public methods and attributes, apart from those of a base that is listed itself."""
+    inherited = {name for base in cls.__mro__[1:] if base in listed for name in dir(base)}
+    own = [base for base in cls.__mro__ if base.__module__.startswith("mcsim")]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    arguments = inspect.signature(cls.__init__).parameters if issubclass(cls, Spec) else ()
+    for name in sorted(names - inherited - set(arguments)):
+        if not name.startswith("_"):
+            value = getattr(cls, name, None)
+            yield signature(f"    .{name}", getattr(value, "__func__", value))
+
+
 def surface():
-    for module in map(importlib.import_module, MODULES):
-        for name in sorted(module.__all__):
-            yield signature(f"{module.__name__}.{name}", getattr(module, name))
+    exported = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in map(importlib.import_module, MODULES)
+        for name in sorted(module.__all__)
+    }
+    classes = [Spec, *filter(inspect.isclass, exported.values())]
+    yield "every description"
+    yield from members(Spec, classes)
+    for name, value in exported.items():
+        yield signature(name, value)
+        yield from members(value, classes) if inspect.isclass(value) else ()
     yield signature("[run]", Run)
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         flags = [flag for option in command.params for flag in option.opts if flag.startswith("-")]

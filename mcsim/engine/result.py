@@ -115,7 +115,7 @@ class Result(Printable, Reportable):
         """The `records`, as a data frame indexed by output."""
         return data_frame(self.records()).set_index("output")
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         derived = [[name, str(value)] for name, value in self.derived.items()]
         analytic = [[name, f"{value:,.8g}"] for name, value in self.analytic.items()]
         tables = [

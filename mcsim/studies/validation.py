@@ -118,7 +118,7 @@ class Validation(Printable):
         rows = [comparison.to_dict() for comparison in self.comparisons]
         return strict({"format": 1, "passed": self.passed, "rows": rows})
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         if not self.comparisons:
             return ["There are no published values to check."]
         groups: dict[str, list[Comparison]] = {}

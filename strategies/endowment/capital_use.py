@@ -33,7 +33,7 @@ class Efficiency(Printable):
         """The share of capital that is never paid out, if it has a closed form."""
         return None if self.benefit_value is None else 1 - self.benefit_value / self.capital
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         if self.benefit_value is None:
             tail = f"0 to {self.capital - self.paid:,.4g}"
             total = f"{self.paid:,.4g} to {self.capital:,.4g}"

@@ -44,7 +44,7 @@ class FeeCost(Printable):
     """Between these weights, the lower fee gives more utility than the current holding."""
     level: float
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         outcomes = self.current, self.same_weight, self.best_utility, self.same_quantile
         labels = [name.replace("_", " ") for name in Outcome._fields]
         labels[Outcome._fields.index("quantile")] = f"{100 * self.level:g}% quantile"

@@ -31,7 +31,7 @@ class LifeSummary(Printable):
             "notes": list(deaths.notes),
         }
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         deaths, ends = self.deaths, (self._all[0], self._all[-1])
         ages = self.ages or [age for age in self._all if age % 5 == 0 or age in ends]
         digits = {"q": 6, "survival": 6, "life_expectancy": 2, "annuity_due": 4}

@@ -88,7 +88,7 @@ class Fit(Printable):
             "warnings": self.warnings,
         }
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         names = ", ".join(json.dumps(name, ensure_ascii=False) for name in self.record.assets)
         lines = [f"# Fitted to {self.record.span} of {names}", "[market]", 'type = "black-scholes"']
         for key, value in self.estimates.items():

@@ -63,7 +63,7 @@ class ReturnsSummary(Printable):
     def warnings(self) -> list[str]:
         return list(map(str, self.errors))
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         file, finer = self.file, self.file.frequency.per_year > 1
         header = ["column", "values", "units", "count", "missing", "first", "last"]
         table = [header + ["mean a row"] * finer + ["arithmetic", "geometric", "volatility"]]

@@ -64,7 +64,7 @@ class Bench(Printable):
         check_format(table["format"], FORMAT)
         return read_fields(cls, table)
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         rows = [["", "speed", "compile s", "MB", "random", "step", "summaries", "closed form"]]
         for m in self.measurements:
             shares = ("n/a" if math.isnan(share) else f"{share:.0%}" for share in m.shares.values())
@@ -104,7 +104,7 @@ class Machines(Printable):
         machines = {name: bench.machine for name, bench in self.benches.items()}
         return {"format": FORMAT, "machines": machines, "speeds": self.speeds()}
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         first = next(iter(self.benches))
 
         def cell(speeds: dict[str, float], name: str) -> str:

@@ -76,7 +76,7 @@ class Comparison(StudyResult, Reportable):
                 rows.append(row)
         return rows
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         paths = self.results[self.baseline].run["paths"]
         notes = (
             f"± is one standard error. Differences are from {self.baseline}, path by path.\n"

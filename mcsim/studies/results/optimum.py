@@ -55,7 +55,7 @@ class Optimum(StudyResult):
         figures = self._figures().items()
         return rows + [{"name": name, "value": float(e), **error_columns(e)} for name, e in figures]
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         fields = [
             [name, f"{self.start[name]:,.6g}", _rounded(value)]
             if name in self.start
@@ -67,7 +67,7 @@ class Optimum(StudyResult):
             f"{len(self.history):,} iterations of {self.batch:,} paths",
             [["field", "start", "best"], *fields],
             [["on fresh paths", "value"], *figures],
-            *self.result.sections(),
+            *self.result._sections(),
         ]
 
     def _figures(self) -> dict[str, Estimate]:

@@ -64,7 +64,7 @@ class Sensitivities(StudyResult):
             for field, slope in table.items()
         ]
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         def cell(slope: Slope) -> str:
             return f"{slope.estimate} {_MARKS[slope.method]}"
 

@@ -62,7 +62,7 @@ class Solution(StudyResult):
         row = {"field": self.field, "value": float(self.value), **error_columns(self.value)}
         return [row | {"figure": self.figure, "target": self.target}]
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         _, low, high = self.value.digits(*self.ci)
         means = [[name, str(output.estimate)] for name, output in self.result.outputs.items()]
         return [

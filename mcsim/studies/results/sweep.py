@@ -122,7 +122,7 @@ class Sweep(StudyResult, Reportable):
         """The `records`, as a data frame indexed by the varied fields."""
         return super().to_pandas().set_index(self.fields)
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         columns = [self[name] for name in self.figures]
         rows = [
             [*map(label, point.values()), *(str(column[i]) for column in columns)]

@@ -83,7 +83,7 @@ class VarianceStudy(StudyResult):
         verdicts = {"honest": self.honest, "pooled_coverage": self.pooled_coverage}
         return verdicts | super()._contents() | {"trials": self.records(), "convergence": curves}
 
-    def sections(self) -> list[str | Rows]:
+    def _sections(self) -> list[str | Rows]:
         tables: dict[tuple[str, str], list[list[str]]] = {}
         varying = {(trial.output, trial.statistic) for trial in self.trials if trial.variance}
         for row in self.records():
