@@ -1,6 +1,6 @@
 """Which entries of a program's state matter, which differ between paths, and what they cost."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import jax
@@ -41,6 +41,12 @@ class Traced:
                 total += _cost(equation) * bool(self._of(equation.outvars[0]) & varying)
         return total
 
+    @property
+    def harmless(self) -> bool:
+        """Whether it ends and touches nothing else, whatever its arguments."""
+        names = {equation.primitive.name for equation in _nested(self.closed.jaxpr.eqns)}
+        return not (self.closed.effects or names & {"while", "pure_callback"})
+
     def _of(self, atom: Any) -> set[int]:
         return self._known.get(atom, set()) if isinstance(atom, Var) else set()
 
@@ -75,6 +81,13 @@ class Dataflow:
 
 def _variables(atoms: Iterable[Any]) -> set[Var]:
     return {atom for atom in atoms if isinstance(atom, Var)}
+
+
+def _nested(equations: Iterable[Any]) -> Iterator[Any]:
+    for equation in equations:
+        yield equation
+        for jaxpr in jaxprs_in_params(equation.params):
+            yield from _nested(jaxpr.eqns)
 
 
 def _cost(equation: Any) -> int:

@@ -16,6 +16,11 @@ import numpy as np
 from jax import Array, lax
 
 
+def is_real(array: Array) -> bool:
+    """Whether `together` takes it, as it does not a complex number or a random key."""
+    return any(jnp.issubdtype(array.dtype, kind) for kind in (bool, jnp.integer, jnp.floating))
+
+
 @partial(jax.custom_jvp, nondiff_argnums=(1,))
 def together(arrays: Sequence[Array], whole: bool = False) -> Sequence[Array]:
     """`arrays`, which have one shape, unchanged.
@@ -28,7 +33,7 @@ def together(arrays: Sequence[Array], whole: bool = False) -> Sequence[Array]:
 
 
 @together.defjvp
-def _(whole: bool, primals: Any, tangents: Any) -> Any:
+def _together_with_slopes(whole: bool, primals: Any, tangents: Any) -> Any:
     values, slopes = (tuple(x[0]) for x in (primals, tangents))
     real = [slope for slope in slopes if slope.dtype != jax.dtypes.float0]
     results = iter(together([*values, *real], whole))

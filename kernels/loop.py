@@ -8,20 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mcsim.kernels.fusion import together
+from mcsim.kernels.fusion import is_real, together
 from mcsim.kernels.noise import Noise, PathIndex
 from mcsim.kernels.program import Block, Program
 
 Observe = Callable[[Any], Any]
 _PAIRS_PER_LOOK = 8
 """How often the loop looks whether every path has stopped."""
-
-
-def block_size(platform: str, factors: int) -> int:
-    """Paths to step together. A CPU needs them to stay in cache; an accelerator wants many."""
-    if platform != "cpu":
-        return 2**20 >> (factors - 1).bit_length()
-    return max(256, 2**15 >> max(factors, 1).bit_length())
+_ARRAYS_PER_LOOP = 8
+"""More would crowd each other out of the registers and the cache."""
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
@@ -68,7 +63,7 @@ def run_blocks(
 def final(program: Program, observe: Observe, noise: Noise, paths: PathIndex, steps: Array) -> Any:
     """Observe each path after `steps` steps. The loop ends early once all paths have stopped."""
     block = Block(program, observe, paths, noise.start(paths))
-    return block.observe(_advance(block, block.init(), noise, paths, 0, steps))
+    return block.observe(_advance(block, block.init(), noise, paths, None, steps))
 
 
 def recorded(
@@ -100,9 +95,12 @@ def recorded(
 
 
 def _advance(
-    block: Block, carry: Any, noise: Noise, paths: PathIndex, start: Any, stop: Array
+    block: Block, carry: Any, noise: Noise, paths: PathIndex, start: Array | None, stop: Array
 ) -> Any:
-    """Take the steps from `start` to `stop`, or fewer if all paths have stopped."""
+    """Take the steps from `start` (None: the first) to `stop`; fewer if all paths have stopped."""
+    # A branch costs more than a short step that is thrown away, and keeps its arrays apart.
+    arrays = sum(entry.shape == paths.low.shape for entry in carry)
+    branchless = block.harmless and arrays <= 2 * _ARRAYS_PER_LOOP
 
     def unfinished(loop: tuple[Array, Any]) -> Array:
         pair, carry = loop
@@ -116,20 +114,23 @@ def _advance(
         # A processor overlaps the short stages of many paths better than whole hashes.
         for half, shocks in enumerate(noise.pair(paths, pair, partial(together, whole=True))):
             index = 2 * pair + half
-            later, taken = (
-                block.step(carry, index, shocks),
-                index < stop if half else index >= start,
-            )
-            carry = _in_one_pass(carry, later, taken, paths.low.shape)
+            taken = index < stop if half else start is None or index >= start
+            step = partial(block.step, index=index, shocks=shocks)
+            if branchless:
+                carry = _selected(taken, step(carry), carry, paths.low.shape)
+            else:
+                carry = lax.cond(taken, step, lambda same: same, carry)
         return pair + 1, carry
 
-    return lax.while_loop(unfinished, two_steps, (jnp.int32(start // 2), carry))[1]
+    first = jnp.int32(0) if start is None else start // 2
+    return lax.while_loop(unfinished, two_steps, (first, carry))[1]
 
 
-def _in_one_pass(old: list[Array], new: list[Array], taken: Array, shape: Any) -> list[Array]:
-    """`new` if the step is `taken`. The entries with one number per path share a loop."""
+def _selected(taken: Any, new: list[Array], old: list[Array], shape: Any) -> list[Array]:
+    """`new` if the step is `taken`. The entries with one number per path share their loops."""
     changed = {i: jnp.where(taken, x, old[i]) for i, x in enumerate(new) if x is not old[i]}
-    shared = [i for i, x in changed.items() if x.shape == shape]
-    if len(shared) > 1:
-        changed.update(zip(shared, together([changed[i] for i in shared]), strict=True))
+    shared = [i for i, x in changed.items() if x.shape == shape and is_real(x)]
+    for start in range(0, len(shared) - 1, _ARRAYS_PER_LOOP):
+        group = shared[start : start + _ARRAYS_PER_LOOP]
+        changed.update(zip(group, together([changed[i] for i in group]), strict=True))
     return [changed.get(i, x) for i, x in enumerate(old)]

@@ -39,6 +39,8 @@ class Block:
         shocks = Shocks(*(draws[:, 0] for draws in start))
         flow = Dataflow(program, path, shocks)
         self._step, self._stopped = flow.step, flow.stopped
+        self.harmless = flow.step.harmless
+        """Whether a step that is not wanted may be taken and thrown away."""
         self._observe = Traced(observe, flow.state)
         self._live = sorted(flow.live(self._observe))
         self._axes = [-1 if i in flow.varying else None for i in flow.entries]

@@ -120,7 +120,7 @@ class ConstantMix(Strategy):
     def _pay(self, state: State, move: Move, discount: Any) -> State:
         available = at_least(state.wealth, 0)
         ledger, due = state.ledger.due(self.spending, available, state.unit_value, move)
-        paid = at_most(available, due)
+        paid = jnp.minimum(available, due)
         short = state.wealth < due * self.plan.enough - jnp.minimum(self.plan.slack, due / 100)
         return state._replace(
             wealth=at_least(state.wealth - due, 0),
