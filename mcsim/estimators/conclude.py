@@ -10,6 +10,7 @@ from mcsim.estimators import means
 from mcsim.estimators.design import UNTILTED, critical
 from mcsim.estimators.distribution import Distribution
 from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.histogram import Histogram
 from mcsim.estimators.output import Output
 from mcsim.estimators.summary import Frame, Summary
 
@@ -31,6 +32,7 @@ class Conclusion:
         self._centres = np.array([grid.centre for grid in frame.grids.values()])
         self._critical = critical(frame.design.scrambled, summary.paths // frame.design.group)
         self.warnings: list[str] = []
+        self._events = list(map(self._is_event, self._names, summary.histograms))
 
         pooled = summary.grams.sum(0)
         self._plain = pooled[0] / pooled[0, 0]  # the standardised means without controls
@@ -75,24 +77,30 @@ class Conclusion:
             for (name, value), error, floor in zip(values.items(), errors, floors, strict=True)
         }
 
-    def _trials(self, i: int) -> tuple[float, float]:
-        """An event's count and the number of trials; with weights, the equivalent numbers.
+    def _is_event(self, name: str, histogram: Histogram) -> bool:
+        if name not in self._frame.events:
+            return False
+        low, high = histogram.low.min(), histogram.high.max()
+        if low < 0 or high > 1:
+            self.warnings.append(
+                f"{name} is summarised as an amount: the strategy's `probabilities` names it, but "
+                f"it runs from {low:.7g} to {high:.7g}."
+            )
+        return bool(low >= 0 and high <= 1)
 
-        A chance on a path counts as that part of an event, which overstates its variance.
-        """
-        histogram, paths = self._summary.histograms[i], self._summary.paths
-        if not self._design.weighted:
-            seen = histogram.low <= histogram.high
-            return histogram.mass[:, seen].sum(0) @ histogram.high[seen], paths
-        if np.isfinite(histogram.low).sum() < 2:
-            return UNTILTED * paths * histogram.low.min(), UNTILTED * paths
+    def _trials(self, i: int) -> tuple[float, float]:
+        """The counts of events and of plain trials that would give this mean and error."""
+        histogram = self._summary.histograms[i]
+        if histogram.high.max() == 0 or histogram.low.min() == 1:
+            trials = self._summary.paths * (UNTILTED if self._design.weighted else 1)
+            return trials * histogram.high.max(), trials
         share = np.clip(self._centres[i] + self._scales[i] * self._plain[1 + i], 1e-300, 1 - 1e-16)
         trials = share * (1 - share) / max((self._scales[i] * self._errors[1 + i]) ** 2, 1e-300)
         return share * trials, trials
 
     def _rare(self, i: int) -> bool:
         """Whether an output is an event with too few of one outcome for the normal limit."""
-        if self._names[i] not in self._frame.events:
+        if not self._events[i]:
             return False
         events, trials = self._trials(i)
         return min(events, trials - events) < _ENOUGH
@@ -120,7 +128,7 @@ class Conclusion:
 
     def _output(self, i: int, levels: Sequence[float]) -> Output:
         name, summary = self._names[i], self._summary
-        event, bad = name in self._frame.events, int(summary.nonfinite[i])
+        event, bad = self._events[i], int(summary.nonfinite[i])
         if bad:
             self.warnings.append(
                 f"{name} is not finite on {bad:,} of {summary.paths:,} paths, so it has no "

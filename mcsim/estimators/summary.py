@@ -77,11 +77,7 @@ class Frame:
         chances: Collection[str] = (),
     ) -> "Frame":
         grids = {name: Grid.fit(_real(v), pilot.weights) for name, v in pilot.outputs.items()}
-        events = frozenset(
-            name
-            for name, v in pilot.outputs.items()
-            if v.dtype == bool or (name in chances and 0 <= v.min() <= v.max() <= 1)
-        )
+        events = frozenset(k for k, v in pilot.outputs.items() if v.dtype == bool or k in chances)
         controls = {
             name: Grid(np.empty(0), control_means[name], Grid.fit(_real(v)).scale)
             for name, v in pilot.controls.items()
