@@ -34,9 +34,10 @@ class Job:
         run, model = scenario.run, Model.prepare(scenario)
         with explained(model.market, "market"):
             fixed = model.market.fixed_paths(model.setup)
-        paths, layout = _path_count(run, fixed), Layout.choose(run, model)
+        paths = _path_count(run, fixed)
         controls = Controls(model) if run.controls and not fixed else None
-        model = (controls.model if controls else model).sampled(run)
+        model = controls.model if controls else model
+        layout, model = Layout.choose(run, model), model.sampled(run)
 
         def pilot(model: Model, purpose: int) -> Values:
             return Kernel(model.seeded(run.seed, purpose), layout, fixed or PILOT_PATHS).pilot()

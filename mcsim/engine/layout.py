@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,10 +11,12 @@ from mcsim.engine.compiled import inspect_once
 from mcsim.engine.model import Model
 from mcsim.engine.scenario import Run
 from mcsim.errors import InputError
-from mcsim.kernels import loop
+from mcsim.kernels.dataflow import Dataflow, Traced
 
 PILOT_PATHS = 4096
 _SMALLEST_BLOCK = 16
+_CACHE_BYTES = 7 * 2**17
+"""Most of a second-level cache of 1 MiB. It is not asked for, so that results repeat anywhere."""
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,44 @@ class Layout:
     @classmethod
     def choose(cls, run: Run, model: Model) -> "Layout":
         platform = jax.local_devices()[0].platform
-        # In a cache, controls take about as much room as one more factor.
-        factors = model.factors + (run.controls and platform == "cpu")
-        block = run.block_size or loop.block_size(platform, factors)
-        block = _within_memory(block, model, requested=bool(run.block_size))
+        footprint = inspect_once(_footprint, model, run.dtype)
+        block = run.block_size or _best_block(platform, model.factors, footprint)
+        block = _within_memory(block, footprint, requested=bool(run.block_size))
         # Enough work to hide the cost of a call and a summary; little enough to share out evenly.
         size = 2 ** math.ceil(math.log2(2**24 / run.steps))
         size = max(min(size, 2**16), PILOT_PATHS, block)
         return cls(block, size, run.backend, run.backend == "pallas" and platform != "gpu")
+
+
+class _Footprint(NamedTuple):
+    """The bytes of one path."""
+
+    state: int
+    """Of the entries that the loop carries for it."""
+    number: int
+    draws: int
+    can_stop: bool
+
+
+def _footprint(model: Model) -> _Footprint:
+    flow, number = Dataflow(model, *model.blank()), np.dtype(model.setup.dtype).itemsize
+    carried, leaves = flow.live(Traced(model.values, flow.state)), jax.tree.leaves(flow.state)
+    state = sum(leaves[i].size * leaves[i].dtype.itemsize for i in carried & flow.varying)
+    return _Footprint(state, number, number * model.factors, flow.stopped.result is not None)
+
+
+def _best_block(platform: str, factors: int, footprint: _Footprint) -> int:
+    """An accelerator wants wide arrays. On a CPU they must stay in cache."""
+    if platform != "cpu":
+        return 2**20 >> (factors - 1).bit_length()
+    fitting = _CACHE_BYTES // max(2 * footprint.state + 4 * footprint.draws, 1)
+    if footprint.can_stop:
+        fitting //= 4  # a block runs as long as its last path
+    return _power_of_two(min(max(fitting, 256), 2**14))
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << (most.bit_length() - 1)
 
 
 def memory_limit() -> int | None:
@@ -50,27 +83,20 @@ def memory_limit() -> int | None:
     return min(filter(None, limits), default=None)
 
 
-def _within_memory(block: int, model: Model, requested: bool) -> int:
+def _within_memory(block: int, footprint: _Footprint, requested: bool) -> int:
     """`block`, or a smaller one that takes at most half the memory. A `requested` one must fit."""
     limit = memory_limit()
     if limit is None:
         return block
-    most = limit // 2 // inspect_once(_bytes_per_path, model, model.setup.dtype)
+    # A generous estimate, with room for controls, outputs and a Sobol point.
+    most = limit // 2 // (4 * footprint.state + 64 * footprint.draws + 128 * footprint.number)
     if block <= most:
         return block
     memory = f"the device's {limit / 2**30:.3g} GiB of memory"
     if most < _SMALLEST_BLOCK:
         raise InputError("strategy", f"the state of a path is too large for {memory}. Keep less.")
-    fitting = 1 << (most.bit_length() - 1)
+    fitting = _power_of_two(most)
     if requested:
         problem = f"{block:,} paths may not fit in {memory}. Use {fitting:,} or fewer."
         raise InputError("run.block_size", problem)
     return fitting
-
-
-def _bytes_per_path(model: Model) -> int:
-    """A generous estimate: four copies of the state, shocks, controls and outputs."""
-    dtype = model.setup.dtype
-    state = model.init(*model.blank())
-    held = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state))
-    return 4 * held + np.dtype(dtype).itemsize * (64 * model.factors + 128)
