@@ -34,10 +34,11 @@ def test_no_loop_or_callback_runs_after_an_odd_number_of_steps(strategy):
     assert mc.simulate(strategy, MARKET, **SEVEN)["total"].mean == 14
 
 
-def test_a_random_key_and_many_entries_may_be_state():
+@pytest.mark.parametrize("count", [9, 17])
+def test_a_random_key_and_many_entries_may_be_state(count):
     class Keyed(mc.Strategy):
         def init(self, setup):
-            return jax.random.fold_in(jax.random.key(0), setup.path), [0.0] * 17
+            return jax.random.fold_in(jax.random.key(0), setup.path), [0.0] * count
 
         def step(self, state, move):
             key, own = jax.random.split(state[0])
@@ -46,4 +47,4 @@ def test_a_random_key_and_many_entries_may_be_state():
         def outputs(self, state):
             return {"total": sum(state[1])}
 
-    assert_agrees(mc.simulate(Keyed(), MARKET, **SEVEN)["total"], 7 * sum(range(17)) / 2)
+    assert_agrees(mc.simulate(Keyed(), MARKET, **SEVEN)["total"], 7 * sum(range(count)) / 2)
