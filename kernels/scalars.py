@@ -25,15 +25,16 @@ def at_most(x: Any, cap: Any) -> Array:
 
 @jax.custom_jvp
 def exp(x: Array) -> Array:
-    """In float32, as a power of two times a polynomial. It is 0 below -87.7 and inf above 88.4."""
+    """In float32, as a power of two over a polynomial. It is 0 below -87.7 and inf above 88.4."""
     if x.dtype != jnp.float32:
         return jnp.exp(x)
     x = at_most(at_least(x, -88), 89)
     # The sum is so large that it is rounded to a whole number, whose last bits are an exponent.
     shift = np.float32(1.5 * 2**23 + 127)
     bits = lax.bitcast_convert_type(x * math.log2(math.e) + shift, jnp.int32)
-    rest = x - (bits - shift.view(np.int32)).astype(x.dtype) * math.log(2)
-    return lax.bitcast_convert_type(bits << 23, x.dtype) * _horner(_EXP32, rest)
+    excess = (bits - shift.view(np.int32)).astype(x.dtype) * math.log(2) - x
+    # XLA computes a quotient once, whereas it would repeat a product in each loop that needs it.
+    return lax.bitcast_convert_type(bits << 23, x.dtype) / _horner(_EXP32, excess)
 
 
 exp.defjvps(lambda slope, value, x: slope * value)
