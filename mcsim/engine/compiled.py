@@ -137,7 +137,7 @@ def _compile(
         return function(skeleton.fill(arrays), *arguments, **dict(static))
 
     joined.__name__ = function.__name__
-    place = jax.sharding.SingleDeviceSharding(device)
+    place = jax.sharding.make_single_device_sharding(device)
     lowered = jax.jit(joined, in_shardings=place).lower(*signature.unflatten(shapes))
     options = compiler_options(device.platform)
     while True:

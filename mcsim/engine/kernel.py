@@ -21,6 +21,7 @@ BlockFunction = Callable[..., Any]
 """From the layout, a block's path indices, the model and its noise to arrays over those paths."""
 
 _NO_PATHS = PathIndex.of(0), np.int32(0)
+_SOME_GPU = "NVIDIA A100-SXM4-80GB"
 _TRITON_CALL = "__gpu$xla.gpu.triton"
 
 
@@ -100,7 +101,10 @@ def _lower(layout: Layout, skeleton: Skeleton, shapes: tuple[Any, ...]) -> str:
     function = jax.jit(lambda arrays, *at: batch(skeleton.fill(arrays), *at))
     unchecked = [jax.export.DisabledSafetyCheck.custom_call(_TRITON_CALL)]
     export = jax.export.export(function, platforms=["cuda"], disabled_checks=unchecked)
-    with precision(skeleton.dtype):
+    # Later versions of JAX must be told which GPU to lower for.
+    device = jax.sharding.AbstractDevice(_SOME_GPU, None, "cuda")
+    mesh = jax.sharding.AbstractMesh((), (), abstract_device=device)
+    with precision(skeleton.dtype), jax.sharding.use_abstract_mesh(mesh):
         return export(list(shapes), *_NO_PATHS).mlir_module()
 
 
