@@ -1,4 +1,5 @@
 site_name: mcsim
+exclude_docs: /charts/
 theme:
   name: material
   font: false
