@@ -1,5 +1,7 @@
 site_name: mcsim
-exclude_docs: /charts/
+exclude_docs: |
+  /charts/
+  /hooks/
 theme:
   name: material
   font: false
@@ -12,7 +14,12 @@ plugins:
             show_root_heading: true
             show_source: false
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
-markdown_extensions: [pymdownx.superfences]
+markdown_extensions:
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
+hooks: [docs/hooks/formulas.py]
+extra_css: [theme/manual.css]
+use_directory_urls: false # so that the site opens from files
 validation:
   anchors: warn
   omitted_files: warn
