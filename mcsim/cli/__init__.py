@@ -27,6 +27,8 @@ from mcsim.core.errors import InputError
 
 app = typer.Typer(
     help="Monte Carlo for pension, endowment and retirement strategies.",
+    epilog="Try 'mcsim run endowment', or 'mcsim examples' for a scenario to start from. "
+    "'mcsim COMMAND --help' describes a command.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

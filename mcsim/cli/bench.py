@@ -21,17 +21,23 @@ def bench(
         typer.Argument(metavar="[FILE]...", help="Saved results to compare, instead of measuring."),
     ] = None,
     scenario: Annotated[
-        list[str] | None, typer.Option(help="Time this, not the headline examples. Repeatable.")
+        list[str] | None,
+        typer.Option(help="A file or an example to time in place of the eight. Repeatable."),
     ] = None,
     backend: Annotated[
         list[str] | None, typer.Option(help="xla or fused; by default both. Repeatable.")
     ] = None,
-    seconds: Annotated[float, typer.Option(min=0.01, max=600, help="Of each timed run.")] = 1.0,
+    seconds: Annotated[
+        float, typer.Option(min=0.01, max=600, help="The length of each timed run.")
+    ] = 1.0,
     plot: common.Plot = None,
     json: common.Json = False,
     out: common.Out = None,
 ) -> None:
-    """Measure this machine's devices and back ends, or compare saved results.
+    """Measure how fast mcsim runs on this machine.
+
+    Times eight examples on each back end and in both precisions, which takes a few minutes. Given
+    files that --out saved as .json, it compares those instead.
 
     The exit status is 1 if a case fails, or disagrees with its closed form or with the XLA loop.
     """

@@ -25,12 +25,18 @@ Source = Annotated[
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a key, as in run.paths=1e7. Repeatable."
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the scenario, as in run.paths=1e7. Repeatable.",
     ),
 ]
 Figures = Annotated[
     list[str] | None,
-    typer.Option("--figure", metavar="FIGURE", help="Also this, as in payout.median. Repeatable."),
+    typer.Option(
+        "--figure",
+        metavar="FIGURE",
+        help="A statistic to show beside the means, such as terminal_wealth.median. Repeatable.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Out = Annotated[

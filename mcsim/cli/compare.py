@@ -12,7 +12,9 @@ from mcsim.core.errors import InputError
 def compare(
     sources: Annotated[
         list[str],
-        typer.Argument(metavar="SCENARIO...", help="Two or more. The first is the baseline."),
+        typer.Argument(
+            metavar="SCENARIO...", help="Two or more files or examples. The first is the baseline."
+        ),
     ],
     lowest_wins: Annotated[
         list[str] | None,
@@ -29,10 +31,11 @@ def compare(
     plot: common.Plot = None,
     figures: common.Figures = None,
 ) -> None:
-    """Run scenarios on the same paths: paired differences and wins.
+    """Compare scenarios on the same random numbers.
 
-    An output with no stated direction has no winner until you give one. --set changes every
-    scenario.
+    Shows how far each output differs from the baseline's, and how often it is better or worse.
+    Where a strategy does not say whether more or less of an output is better, say so with
+    --highest-wins or --lowest-wins. --set changes every scenario.
     """
     if len(sources) < 2:
         raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")

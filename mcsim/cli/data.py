@@ -12,7 +12,8 @@ from mcsim.core.errors import InputError
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, text or a workbook.")]
 Units = Annotated[
-    Literal["percent", "fraction"] | None, typer.Option(help="Of returns with no percent sign.")
+    Literal["percent", "fraction"] | None,
+    typer.Option(help="Whether 0.4, with no percent sign, is 0.4% or 40%."),
 ]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date, such as 1950-06.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date.")]
@@ -21,7 +22,10 @@ Table = Annotated[
     str | None, typer.Option(metavar="NAME", help="Which table: its label, title or number.")
 ]
 DayFirst = Annotated[
-    bool | None, typer.Option("--day-first/--month-first", help="The order in 01/02/2024.")
+    bool | None,
+    typer.Option(
+        "--day-first/--month-first", help="Whether 01/02/2024 is 1 February or 2 January."
+    ),
 ]
 Decimal = Annotated[Literal[".", ","] | None, typer.Option(help="The decimal mark.")]
 
@@ -39,9 +43,13 @@ def data(
     day_first: DayFirst = None,
     decimal: Decimal = None,
     year: Annotated[int | None, typer.Option(help="Which year's life table.")] = None,
-    sex: Annotated[Literal["female", "male"] | None, typer.Option(help="Which life table.")] = None,
+    sex: Annotated[
+        Literal["female", "male"] | None, typer.Option(help="Which sex's life table.")
+    ] = None,
     column: Annotated[str | None, typer.Option(help="The column of a life table.")] = None,
-    age: Annotated[list[int] | None, typer.Option(help="An age to show. Repeatable.")] = None,
+    age: Annotated[
+        list[int] | None, typer.Option(help="An age of a life table to show. Repeatable.")
+    ] = None,
     interest: Annotated[
         float | None,
         typer.Option(min=-0.5, max=0.75, help="Also value annuities, at a rate such as 0.023."),
@@ -49,7 +57,11 @@ def data(
     json: Json = False,
     table: Table = None,
 ) -> None:
-    """Show what is read from a file of returns or prices, or from a life table."""
+    """Show how a file of returns or a life table is read.
+
+    Returns may also be given as prices. The options settle what a file leaves open, and an error
+    says when one is needed. Curves, cash flows and scenario sets are not shown.
+    """
     from mcsim.data.calendar import dated
     from mcsim.data.life import ages, reader
     from mcsim.data.life.summary import LifeSummary

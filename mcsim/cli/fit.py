@@ -16,16 +16,28 @@ Held = Annotated[
 def fit(
     file: File,
     assets: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN", help="A risky asset. Repeatable.")
+        list[str] | None, typer.Option(metavar="COLUMN", help="A risky asset's column. Repeatable.")
     ] = None,
     values: Annotated[
         Literal["returns", "prices"] | None, typer.Option(help="What the assets' columns hold.")
     ] = None,
-    cash: Annotated[str, typer.Option(metavar="COLUMN|RATE", help="The return of cash.")] = "0",
+    cash: Annotated[
+        str,
+        typer.Option(
+            metavar="COLUMN|RATE", help="The column of cash, or a continuously compounded rate."
+        ),
+    ] = "0",
     cash_values: Held = None,
-    inflation: Annotated[str, typer.Option(metavar="COLUMN|RATE", help="Inflation.")] = "0",
+    inflation: Annotated[
+        str,
+        typer.Option(
+            metavar="COLUMN|RATE", help="The column of inflation, or a simple rate per year."
+        ),
+    ] = "0",
     inflation_values: Held = None,
-    excess: Annotated[bool, typer.Option("--excess", help="Returns are those above cash.")] = False,
+    excess: Annotated[
+        bool, typer.Option("--excess", help="The assets' returns are in excess of cash.")
+    ] = False,
     dividends: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The first asset's dividends per year.")
     ] = None,
@@ -38,7 +50,10 @@ def fit(
     json: Json = False,
     table: Table = None,
 ) -> None:
-    """Fit Black-Scholes to a file, and print a [market] table with standard errors."""
+    """Estimate a Black-Scholes market from returns or prices.
+
+    Prints a [market] table to paste into a scenario, with a standard error beside each estimate.
+    """
     from mcsim.data.returns.file import ReturnsFile
     from mcsim.data.returns.fit import Fit
     from mcsim.data.returns.periods import join

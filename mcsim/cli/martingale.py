@@ -15,16 +15,19 @@ def martingale(
     source: common.Source,
     bond: Annotated[
         list[float] | None,
-        typer.Option(metavar="YEARS", help="A bond's term; by default 5 and 20. Repeatable."),
+        typer.Option(
+            metavar="YEARS", help="The term of a bond to test; by default 5 and 20. Repeatable."
+        ),
     ] = None,
     level: Annotated[float, typer.Option(help="The chance that a sound market fails.")] = 0.01,
     assignments: common.Assignments = None,
     json: common.Json = False,
     out: common.Out = None,
 ) -> None:
-    """Test a market's discounted prices, and its curve.
+    """Test whether a market is fit for valuation.
 
-    The exit status is 1 if a price today differs from the mean of its discounted value.
+    In risk-neutral paths, the mean discounted value of each asset and bond must be its price
+    today. The exit status is 1 if one differs by more than sampling error explains.
     """
     scenario = common.open_scenario(source, [*(assignments or ()), *_UNUSED], out)
     with common.progress_bar() as progress:

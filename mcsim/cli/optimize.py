@@ -9,7 +9,10 @@ from mcsim.cli import common
 from mcsim.core.errors import InputError
 from mcsim.io.export import check_destination
 
-_FIGURE = "An output, a statistic such as terminal_wealth.shortfall_0.05, a field, or a sum."
+_FIGURE = (
+    "The goal: an output's mean, a statistic such as terminal_wealth.shortfall_0.05, a varied "
+    "field, or a sum of multiples of those."
+)
 
 
 def optimize(
@@ -23,16 +26,20 @@ def optimize(
         ),
     ],
     maximize: Annotated[str | None, typer.Option(metavar="FIGURE", help=_FIGURE)] = None,
-    minimize: Annotated[str | None, typer.Option(metavar="FIGURE", help="The same.")] = None,
+    minimize: Annotated[
+        str | None, typer.Option(metavar="FIGURE", help="A goal to make small, such as ruin.")
+    ] = None,
     subject_to: Annotated[
         list[str] | None,
         typer.Option(metavar="LIMIT", help="A constraint, such as 'ruin<=0.1'. Repeatable."),
     ] = None,
     iterations: Annotated[
-        int | None, typer.Option(help="The steps of the search: 120, or 500 for a network.")
+        int | None,
+        typer.Option(help="The steps of the search; by default 120, or 500 for a network."),
     ] = None,
     batch: Annotated[
-        int | None, typer.Option(help="The paths in each: 16384, or 512 for a network.")
+        int | None,
+        typer.Option(help="The paths in each step; by default 16384, or 512 for a network."),
     ] = None,
     save_network: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the trained network to a .json file.")
@@ -50,7 +57,11 @@ def optimize(
         ),
     ] = None,
 ) -> None:
-    """Tune fields or train a network, and judge it on fresh paths."""
+    """Find the best values of fields, or train a network.
+
+    Give a goal with --maximize or --minimize. The answer is judged on paths that the search did
+    not use.
+    """
     bounds = dict(map(_bounds, vary))
     if len(bounds) < len(vary):
         raise InputError("--vary", "a field is named twice. Name each once.")

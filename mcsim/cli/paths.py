@@ -18,7 +18,10 @@ def paths(
     ] = None,
     assignments: common.Assignments = None,
 ) -> None:
-    """Export trajectories with the market's variables, a row for each path and date."""
+    """Write simulated paths to a file.
+
+    Each path and date has a row, with the market's returns and what the strategy tracks.
+    """
     scenario = common.open_scenario(source, assignments)
     from mcsim.studies.export_paths import save_paths
 

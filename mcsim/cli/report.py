@@ -23,7 +23,7 @@ def report(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Make an HTML report from a saved result, without running anything."""
+    """Make an HTML report from a saved result. Nothing is run again."""
     from mcsim.io.load import load_result
 
     result = load_result(source)

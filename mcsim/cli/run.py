@@ -17,10 +17,15 @@ def run(
     plot: common.Plot = None,
     by_year: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Also print a tracked quantity by year. Repeatable."),
+        typer.Option(
+            metavar="NAME", help="Also print a quantity, such as wealth, by year. Repeatable."
+        ),
     ] = None,
 ) -> None:
-    """Simulate a scenario. Ctrl-C prints the result so far."""
+    """Simulate a scenario, and print results with error bars.
+
+    Ctrl-C prints the result so far. The exit status is 1 if an output is not finite on some path.
+    """
     common.check_drawings(report, plot)
     scenario = common.open_scenario(source, assignments, out)
 

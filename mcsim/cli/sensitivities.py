@@ -15,7 +15,7 @@ def sensitivities(
         typer.Option(
             "--field",
             metavar="FIELD",
-            help="Only this one, such as strategy.weights, or all in a table. Repeatable.",
+            help="Only this field, such as strategy.weights, or table, such as market. Repeatable.",
         ),
     ] = None,
     assignments: common.Assignments = None,
@@ -23,7 +23,11 @@ def sensitivities(
     out: common.Out = None,
     figures: common.Figures = None,
 ) -> None:
-    """Differentiate every output in every numeric field."""
+    """Show how much the results depend on each input.
+
+    Gives the derivative of each output's mean with respect to the numeric fields of the strategy
+    and the market. A long list, such as a network's weights, is left out unless --field names it.
+    """
     scenario = common.open_scenario(source, assignments, out)
     with common.progress_bar("fields") as progress:
         study = mcsim.sensitivities(

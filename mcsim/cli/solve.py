@@ -12,22 +12,26 @@ from mcsim.core.errors import InputError
 def solve(
     source: common.Source,
     field: Annotated[
-        str, typer.Option("--for", metavar="FIELD", help="Such as strategy.spending.amount.")
+        str,
+        typer.Option(
+            "--for", metavar="FIELD", help="The field to vary, such as strategy.spending.amount."
+        ),
     ],
     target: Annotated[
         str,
         typer.Option(
-            metavar="FIGURE=VALUE", help="Such as ruin=0.1 or terminal_wealth.quantile_0.05=50."
+            metavar="FIGURE=VALUE",
+            help="What to reach, such as ruin=0.1 or terminal_wealth.median=50.",
         ),
     ],
     between: Annotated[
-        str | None, typer.Option(metavar="LOW:HIGH", help="The values to search, such as 0:1.")
+        str | None, typer.Option(metavar="LOW:HIGH", help="The range to search, such as 0:1.")
     ] = None,
     assignments: common.Assignments = None,
     json: common.Json = False,
     out: common.Out = None,
 ) -> None:
-    """Find the value of a field at which a figure meets a target."""
+    """Find the value of a field that meets a target."""
     name, equals, goal = (part.strip() for part in target.rpartition("="))
     if not equals or not name:
         raise InputError("--target", f"expected FIGURE=VALUE, such as ruin=0.1, not {target!r}.")

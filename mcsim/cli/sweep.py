@@ -14,8 +14,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="FIELD=VALUES",
-            help="A range such as strategy.weights=0:1:0.1, or a list such as market.rate=0,0.02. "
-            "Repeat it for a grid.",
+            help="A range FIRST:LAST:STEP such as strategy.weights=0:1:0.1, or a list such as "
+            "market.rate=0,0.02. Repeat it for a grid.",
         ),
     ],
     assignments: common.Assignments = None,
@@ -25,14 +25,19 @@ def sweep(
     plot: common.Plot = None,
     risk: Annotated[
         str | None,
-        typer.Option(metavar="FIGURE", help="The frontier's risk, as in terminal_wealth.std."),
+        typer.Option(
+            metavar="FIGURE", help="The risk axis of the risk-return chart, such as ruin."
+        ),
     ] = None,
     reward: Annotated[
-        str | None, typer.Option(metavar="FIGURE", help="The frontier's return, as in spent_pv.")
+        str | None, typer.Option(metavar="FIGURE", help="Its return axis, such as spent_pv.")
     ] = None,
     figures: common.Figures = None,
 ) -> None:
-    """Run a grid of values on the same random numbers."""
+    """Run a scenario for each of several values of its fields.
+
+    Every point uses the same random numbers, so the differences between points are sharp.
+    """
     axes: dict[str, str] = {}
     for text in vary:
         field, equals, values = (part.strip() for part in text.partition("="))

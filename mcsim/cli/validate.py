@@ -14,8 +14,9 @@ def validate(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Check published values by closed form and simulation.
+    """Check mcsim against figures from published papers.
 
+    Each figure is compared with mcsim's closed form and its simulation, where it has them.
     The exit status is 1 if any disagrees, or if there is none to check.
     """
     from mcsim.studies import validation

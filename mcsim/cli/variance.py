@@ -10,11 +10,14 @@ from mcsim.cli import common
 
 def variance(
     source: common.Source,
-    seeds: Annotated[int, typer.Option(help="The runs that each method gets.")] = 200,
+    seeds: Annotated[int, typer.Option(help="How many runs each method gets.")] = 200,
     paths: Annotated[int, typer.Option(help="The paths in each run.")] = 16_384,
     method: Annotated[
         list[str] | None,
-        typer.Option(help="controls, learned, antithetic, sobol, importance, or a+b. Repeatable."),
+        typer.Option(
+            help="controls, learned, antithetic, sobol, importance, or a combination such as "
+            "controls+sobol. Repeatable."
+        ),
     ] = None,
     plot: common.Plot = None,
     assignments: common.Assignments = None,
@@ -22,7 +25,10 @@ def variance(
     out: common.Out = None,
     figures: common.Figures = None,
 ) -> None:
-    """Measure each variance-reduction method: bias, coverage, width, gain.
+    """Check the error bars and gain of each sampling method.
+
+    Runs the scenario on many seeds with each variance-reduction method, and measures its bias, how
+    often its 95% intervals hold the truth, and how much variance it removes.
 
     The exit status is 1 if an estimate is biased, or an interval too narrow or too wide.
     """
