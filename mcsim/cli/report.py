@@ -20,13 +20,18 @@ def report(
         Path | None,
         typer.Option("--out", "--report", metavar="FILE", help="By default RESULT, as .html."),
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="As in report.currency=EUR. Repeatable."),
+    ] = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Make an HTML report from a saved result. Nothing is run again."""
     from mcsim.io.load import load_result
+    from mcsim.report.retitle import assigned, retitled
 
-    result = load_result(source)
+    result = retitled(load_result(source), assigned(assignments or ()))
     out = out or source.with_suffix(".html")
     check_drawings(out, plot)
     if not isinstance(result, Reportable):

@@ -48,6 +48,7 @@ def simulate(
         **settings: The keys of a scenario's `[run]` table. `years` is required; the usual others
             are `steps_per_year` (12), `paths` (100,000), `seed` (0), `measure`, `rebalance`,
             `dtype`, `outputs`, `quantiles` and `controls`. docs/scenarios.md lists them all.
+            `report` takes the keys of the `[report]` table, as in `report={"currency": "EUR"}`.
 
     Raises:
         InputError: For bad input, with the field and the fix. If a checkpoint or a cluster fails

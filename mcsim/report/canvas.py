@@ -20,6 +20,7 @@ from matplotlib.transforms import offset_copy
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = BLUE, RED, *_ = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 INK, GREY = "#1c2733", "#59636e"
+MINUS = "\N{MINUS SIGN}"
 _WIDTH, _HEIGHT = 4.4, 2.7
 """In inches. At this width, 10-point text is still legible across a phone."""
 _LONGEST = 40
@@ -126,14 +127,15 @@ def legend(axes: Axes, entries: Sequence[tuple[Artist | Container, str]]) -> Non
 
 def as_percent(axis: Axis, percent: bool = True) -> None:
     if percent:
-        axis.set_major_formatter(_Ticks(100, "%"))
+        axis.set_major_formatter(Ticks(100, "%"))
 
 
-class _Ticks(Formatter):
+class Ticks(Formatter):
     """Whole figures with separators: no offset or power of ten in a corner to overlook."""
 
-    def __init__(self, factor: float = 1, unit: str = "") -> None:
+    def __init__(self, factor: float = 1, unit: str = "", prefix: str = "") -> None:
         self._factor, self._unit = factor, unit
+        self._prefix = literal(prefix) + " " * prefix[-1:].isspace()
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return self.format_ticks([x])[0]
@@ -151,13 +153,13 @@ class _Ticks(Formatter):
         scaled = [
             v * self._factor if abs(v) * self._factor > 1e-12 * largest else 0 for v in values
         ]
-        texts = [f"{v / size:,.10g}{suffix * bool(v)}{self._unit}" for v in scaled]
-        return [self.fix_minus(text) for text in texts]
+        texts = [f"{abs(v) / size:,.10g}{suffix * bool(v)}{self._unit}" for v in scaled]
+        return [MINUS * int(v < 0) + self._prefix + t for v, t in zip(scaled, texts, strict=True)]
 
 
 def _draw(chart: Chart, axes: Axes) -> Axes:
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(_Ticks())
+        axis.set_major_formatter(Ticks())
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axis.label.set_color(GREY)
     axes.spines[["top", "right", "left"]].set_visible(False)

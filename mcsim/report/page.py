@@ -37,6 +37,8 @@ class Section(NamedTuple):
 
 
 class Page(NamedTuple):
+    """The title, lead and warnings come first, then the sections, and then the appendix."""
+
     title: str
     lead: str
     warnings: Sequence[str]
@@ -47,10 +49,12 @@ class Page(NamedTuple):
     scenarios: Mapping[str, Mapping[str, Json]]
     """By caption, which may be empty."""
     versions: Mapping[str, str]
+    appendix: Sequence[Section] = ()
+    """What only the analyst needs, such as sampling errors. The `scenarios` follow it."""
 
     @property
     def charts(self) -> list[Chart]:
-        return [chart for section in self.sections for chart in section.charts]
+        return [chart for section in (*self.sections, *self.appendix) for chart in section.charts]
 
     def html(self) -> str:
         environment = jinja2.Environment(

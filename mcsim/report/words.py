@@ -8,6 +8,7 @@ from mcsim.core.quantity import Quantity
 from mcsim.estimators.estimate import Estimate
 from mcsim.formats import wording
 from mcsim.formats.stored import Json
+from mcsim.report.notation import in_percent
 from mcsim.results.base import interval
 from mcsim.results.result import Result
 from mcsim.results.statistic import parts
@@ -55,10 +56,6 @@ def label(result: Result, name: str) -> str:
 def measures_first(result: Result, names: Iterable[str]) -> list[str]:
     """A reader's own questions come before the strategy's outputs."""
     return sorted(names, key=lambda name: name not in result.scenario["run"].get("measures", ()))
-
-
-def in_percent(quantity: Quantity) -> bool:
-    return quantity.unit in ("chance", "share")
 
 
 def shown(estimate: Estimate, quantity: Quantity) -> tuple[Estimate, str]:

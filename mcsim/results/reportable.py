@@ -42,9 +42,18 @@ class Reportable:
         return plot(page_of(self, risk, reward).charts, names, ax)
 
     def report(
-        self, path: str | os.PathLike[str], *, risk: str | None = None, reward: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        risk: str | None = None,
+        reward: str | None = None,
+        **keys: object,
     ) -> None:
-        """Write a self-contained HTML report. `risk` and `reward` are those of `plot`."""
-        from mcsim.report.pages import page_of, write
+        """Write a self-contained HTML report. `risk` and `reward` are those of `plot`.
 
-        write(page_of(self, risk, reward), Path(path))
+        `keys` override the scenario's `[report]` table, as in `title="Our fund", currency="EUR"`.
+        """
+        from mcsim.report.pages import page_of, write
+        from mcsim.report.retitle import retitled
+
+        write(page_of(retitled(self, keys), risk, reward), Path(path))

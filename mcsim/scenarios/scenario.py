@@ -21,6 +21,7 @@ from mcsim.estimators.design import REPLICATES
 from mcsim.kernels import backends
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.scenarios.measure import Measure
+from mcsim.scenarios.presentation import Presentation
 from mcsim.scenarios.tolerance import Tolerance
 
 FORMAT = 1
@@ -149,6 +150,7 @@ class Scenario(Spec):
     market: Market
     strategy: Strategy
     run: Run
+    report: Presentation = eqx.field(default_factory=Presentation)
 
     @classmethod
     def of(cls, strategy: Any, market: Market | None, settings: Mapping[str, object]) -> "Scenario":
@@ -160,11 +162,15 @@ class Scenario(Spec):
             strategy = cls.from_value(strategy)  # a scenario's tables, such as `result.scenario`
         if isinstance(strategy, str | os.PathLike):
             raise InputError("strategy", f"to run a file or an example, pass load({strategy!r}).")
+        keys = dict(settings)
+        report: Any = keys.pop("report", None) or {}
         if not isinstance(strategy, Scenario):
-            return cls(strategy=strategy, market=market, run=settings)  # type: ignore[arg-type]
+            return cls(market, strategy, keys, report)  # type: ignore[arg-type]
         with within("run"):
-            run = strategy.run.replace(settings)
-        return cls(strategy=strategy.strategy, market=market or strategy.market, run=run)
+            run = strategy.run.replace(keys)
+        if isinstance(report, Mapping):
+            report = {**strategy.report.to_dict(), **report}
+        return cls(market or strategy.market, strategy.strategy, run, report)
 
     def check(self) -> None:
         assumed, assets = self.run.assume, self.market.asset_count
@@ -221,7 +227,8 @@ class Scenario(Spec):
         return self.market.asset_names
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **super().to_dict()}
+        tables = {"format": FORMAT, **super().to_dict()}
+        return {key: table for key, table in tables.items() if table}
 
     @classmethod
     def from_value(cls, value: object) -> Self:

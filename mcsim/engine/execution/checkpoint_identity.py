@@ -71,6 +71,7 @@ def similar(there: SummarySchema, here: SummarySchema) -> bool:
 def describe(scenario: Scenario) -> dict[str, str]:
     """The scenario by dotted keys. A data file counts by what was read from it, not by its name."""
     tables = _plain(scenario).to_dict()
+    tables.pop("report", None)
     tables["run"] = {key: value for key, value in tables["run"].items() if key not in _FREE}
     if scenario.run.sampler == "auto":  # with a checkpoint it never chooses another
         tables["run"]["sampler"] = "pseudo"

@@ -9,6 +9,7 @@ from mcsim.formats.tables import Rows
 from mcsim.formats.wording import count, figure, outcome
 from mcsim.report import distribution, through_time, words
 from mcsim.report.canvas import Chart
+from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Page, Section
 from mcsim.results.assets import by_asset
 from mcsim.results.result import Result
@@ -53,7 +54,9 @@ def page(result: Result) -> Page:
         done, planned = result.run["paths"], scenario["run"]["paths"]
         warnings.insert(0, f"The run was stopped early, after {done:,} of its {planned:,} paths.")
     return Page(
-        title=f"Simulation of the {words.kind(scenario['strategy'])} strategy",
+        title=Notation.of(scenario).title(
+            f"Simulation of the {words.kind(scenario['strategy'])} strategy"
+        ),
         lead=words.setting(result),
         warnings=warnings,
         sections=sections,

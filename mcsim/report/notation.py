@@ -1,0 +1,191 @@
+"""Money, shares, chances and dates in the digits and words that a person uses."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mcsim.core.errors import within
+from mcsim.core.quantity import Quantity
+from mcsim.estimators.estimate import Estimate
+from mcsim.formats.wording import count, figure
+from mcsim.report.canvas import MINUS, Ticks, as_percent, literal
+from mcsim.scenarios.presentation import Presentation
+
+MONEY, SHARE, PLAIN = Quantity(unit="money"), Quantity(unit="share"), Quantity()
+_SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "INR": "₹", "KRW": "₩"}
+_SCALES = {None: 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_SIZES = ((1e15, 1, ""), (1e12, 1e12, " trillion"), (1e9, 1e9, " billion"), (1e6, 1e6, " million"))
+_MOST_DIGITS = 7
+
+
+class Notation(NamedTuple):
+    """Writes the figures of one result as its scenario's `[report]` table asks.
+
+    A figure that is an `Estimate` never gets more digits than its error supports.
+    """
+
+    given: Presentation
+
+    @classmethod
+    def of(cls, scenario: Mapping[str, Any]) -> "Notation":
+        with within("report"):
+            return cls(Presentation.from_value(scenario.get("report", {})))
+
+    def title(self, default: str) -> str:
+        return self.given.title or default
+
+    def number(self, value: float, quantity: Quantity = PLAIN, digits: int = 3) -> str:
+        """Such as "€983 million", "12.9%" or "27.5 years", in at most `digits` digits."""
+        if not math.isfinite(value):
+            return figure(value)
+        factor = self.factor(quantity)
+        size = abs(rounded(value * factor, digits, _error(value) * factor))
+        sign = MINUS * (value < 0 < size)
+        if in_percent(quantity):
+            return f"{sign}{_digits(size)}%"
+        if quantity.unit == "years":
+            return f"{sign}{_digits(size)} year{'s' * (size != 1)}"
+        unit, word = next(((unit, word) for least, unit, word in _SIZES if size >= least), (1, ""))
+        return f"{sign}{self.symbol * is_money(quantity)}{_digits(size / unit)}{word}"
+
+    def span(self, low: float, high: float, quantity: Quantity = PLAIN) -> tuple[str, str]:
+        """The ends of a range: in two digits, or as many more as it takes to show its width."""
+        width = high - low
+
+        def end(value: float) -> str:
+            needed = _place(value) - _place(width) + 2 if value and width > 0 else 3
+            return self.number(value, quantity, min(max(needed, 2), _MOST_DIGITS))
+
+        return (end(low), end(high)) if math.isfinite(width) else (figure(low), figure(high))
+
+    def percent(self, chance: float) -> str:
+        """A chance, which reads as 0% or 100% only if it is."""
+        if not 0 < chance < 1:
+            return f"{min(max(chance, 0), 1):.0%}" if math.isfinite(chance) else "n/a"
+        rarer = rounded(min(chance, 1 - chance), 2, _error(chance))
+        return f"{_digits(100 * (rarer if chance <= 0.5 else 1 - rarer))}%"
+
+    def chance(self, chance: float) -> str:
+        """Such as "about 1 in 6 (17%)"."""
+        if not 0 < chance < 1:
+            return self.percent(chance)
+        return f"about {odds(chance)} ({self.percent(chance)})"
+
+    def date(self, years: float) -> str:
+        """Such as "2076", "age 65", "2051 (age 65)" or "year 50"."""
+        year, age = self._year(years), self.given.start_age
+        if age is None:
+            return year or f"year {years:.4g}"
+        return f"{year} (age {age + years:.4g})" if year else f"age {age + years:.4g}"
+
+    def at(self, years: float) -> str:
+        """Such as "in 2076", "at age 65" or "after 50 years"."""
+        if self._year(years):
+            return f"in {self.date(years)}"
+        if self.given.start_age is not None:
+            return f"at {self.date(years)}"
+        return f"after {count(round(years, 2), 'year')}" if years else "at the start"
+
+    def during(self, start: float, end: float) -> str:
+        """Such as "by 2076", "within 5 years" or "from age 65 to age 95"."""
+        if start:
+            return f"from {self.date(start)} to {self.date(end)}"
+        if self._year(end) or self.given.start_age is not None:
+            return f"by {self.date(end)}"
+        return f"within {count(round(end, 2), 'year')}"
+
+    def value_axis(self, axis: Axis, quantity: Quantity) -> None:
+        """Write an axis's ticks in the quantity's unit."""
+        as_percent(axis, in_percent(quantity))
+        if is_money(quantity):
+            axis.set_major_formatter(Ticks(self.factor(quantity), prefix=self.symbol))
+
+    def time_axis(self, axis: Axis, horizon: float) -> None:
+        """Write an axis of years from the start as ages or calendar years, at round ones."""
+        age, year = self.given.start_age, self.given.start_year
+        origin = year if age is None else age
+        if origin is None or horizon < 2:
+            axis.set_label_text("years from the start")
+            return
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=True)
+        ticks = [tick - origin for tick in locator.tick_values(origin, origin + horizon)]
+        axis.set_ticks([tick for tick in ticks if 0 <= tick <= horizon])
+        both = age is not None and year is not None
+
+        def written(time: float, _: int) -> str:
+            return f"{origin + time:.0f}" + (f"\n{math.floor((year or 0) + time)}" * both)
+
+        axis.set_major_formatter(FuncFormatter(written))
+        axis.set_label_text(literal("age and year" if both else "age" * (age is not None)))
+
+    def factor(self, quantity: Quantity) -> float:
+        """What a stored figure is multiplied by before it is written."""
+        if is_money(quantity):
+            return _SCALES[self.given.amounts_in]
+        return 100 if in_percent(quantity) else 1
+
+    @property
+    def symbol(self) -> str:
+        """What goes before an amount: "€", "CHF " or nothing."""
+        text = (self.given.currency or "").strip()
+        text = _SYMBOLS.get(text, text)
+        return text + "\u00a0" * text[-1:].isalnum()
+
+    def _year(self, years: float) -> str:
+        """Empty without a start year, and for a date between two anniversaries."""
+        start, whole = self.given.start_year, math.isclose(years, round(years), abs_tol=1e-6)
+        return str(start + round(years)) if start is not None and whole else ""
+
+
+def in_percent(quantity: Quantity) -> bool:
+    return quantity.unit in ("chance", "share")
+
+
+def is_money(quantity: Quantity) -> bool:
+    return quantity.unit in ("money", "present value")
+
+
+def odds(chance: float) -> str:
+    """The simplest fraction that is close, such as "1 in 6", "2 in 5" or "199 in 200"."""
+    rarer = min(chance, 1 - chance)
+    if rarer < 0.18:
+        few, among = 1, round(rounded(1 / rarer, 2, _error(chance) / rarer**2))
+    else:
+        simple = ((1, 2), (1, 3), (1, 4), (1, 5), (2, 5), (3, 10), (9, 20))
+        few, among = min(simple, key=lambda pair: abs(pair[0] / pair[1] - rarer))
+    return f"{few if chance <= 0.5 else among - few:,} in {among:,}"
+
+
+def rounded(value: float, digits: int, error: float = 0.0) -> float:
+    """To `digits` significant digits, or fewer, so that the last is not finer than `error`."""
+    if not value:
+        return 0.0
+    leading = _place(value)
+    place = leading + 1 - digits
+    if error > 0:
+        place = min(max(place, math.ceil(math.log10(error))), leading)
+    return round(float(value), -place)
+
+
+def _place(value: float) -> int:
+    """The power of ten of the leading digit."""
+    return math.floor(math.log10(abs(value)))
+
+
+def _error(value: float) -> float:
+    """A standard error, or what stands for one where the interval is much wider."""
+    if not isinstance(value, Estimate):
+        return 0.0
+    error = max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
+    return error if math.isfinite(error) else abs(value) / 100
+
+
+def _digits(size: float) -> str:
+    """A rounded number, with no power of ten unless it is extreme."""
+    if size and not 1e-7 <= size < 1e15:
+        return f"{size:.{_MOST_DIGITS}g}"
+    places = max(12 - _place(size or 1), 1)
+    return f"{size:,.{places}f}".rstrip("0").rstrip(".")
