@@ -17,6 +17,7 @@ from mcsim.core.files import read_text
 from mcsim.core.spec import replaced
 from mcsim.formats.stored import Json
 from mcsim.results.base import Document
+from mcsim.results.bench import Bench
 from mcsim.results.comparison import Comparison
 from mcsim.results.martingale import MartingaleTest
 from mcsim.results.optimum import Optimum
@@ -62,7 +63,7 @@ def _open_result(table: Mapping[str, Any], path: Path) -> Document:
         if (kind := table.get("kind")) not in _CLASSES:
             problem = f"a result of the kind {kind!r} cannot be opened. Upgrade mcsim."
             raise InputError(str(path), problem)
-        return _CLASSES[kind].from_dict(table)
+        return (Bench if _is_bench(table) else _CLASSES[kind]).from_dict(table)
     except InputError:
         raise
     except (KeyError, TypeError, AttributeError, ValueError, IndexError) as error:
@@ -74,7 +75,7 @@ def load_scenario(source: str | os.PathLike[str], assignments: Sequence[str] = (
     """A scenario, also from a saved result, after changes written as `run.paths=1e7`."""
     path = _locate(source)
     table = _parse(path)
-    if _is_result(table):
+    if _is_result(table) and not _is_bench(table):
         table = table["scenario"]
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -129,7 +130,12 @@ def _syntax_error(error: Exception, text: str, is_json: bool) -> str:
 
 
 def _is_result(table: Mapping[str, Json]) -> bool:
-    return isinstance(table.get("scenario"), dict) and ("outputs" in table or "kind" in table)
+    simulated = isinstance(table.get("scenario"), dict) and ("outputs" in table or "kind" in table)
+    return simulated or _is_bench(table)
+
+
+def _is_bench(table: Mapping[str, Json]) -> bool:
+    return "machine" in table and "measurements" in table
 
 
 def _asset_names(table: Mapping[str, Json]) -> list[str]:

@@ -1,6 +1,7 @@
 """Where a chart is drawn: in a Matplotlib figure, or as SVG for a page."""
 
 import io
+import math
 import re
 import textwrap
 import warnings
@@ -34,6 +35,10 @@ class Chart(NamedTuple):
     draw: Callable[[Axes], None]
     idle: bool = False
     """Whether there is nothing to see, so that it is drawn only if it is asked for by name."""
+    height: float = 1.0
+    """As a multiple of the usual."""
+    marks: Sequence[tuple[str, float, float]] = ()
+    """Rings that only a page shows, and that its style can hide: their CSS classes, x and y."""
 
 
 class _Figure(Figure):
@@ -47,7 +52,8 @@ class _Figure(Figure):
 def figure(charts: Sequence[Chart]) -> Figure:
     columns = min(len(charts), 2)
     rows = -(-len(charts) // columns)
-    size = (5 * columns, 3.9 * rows) if len(charts) > 1 else (7, 4.4)
+    tallest = max(chart.height for chart in charts)
+    size = (5 * columns, 3.9 * rows * tallest) if len(charts) > 1 else (7, 4.4 * tallest)
     whole = _Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.12, w_pad=0.12))
     for i, chart in enumerate(charts):
         axes = _draw(chart, whole.add_subplot(rows, columns, i + 1))
@@ -76,19 +82,30 @@ def svg(chart: Chart, key: int) -> str:
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": f"chart{key}"}
     with style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
-        whole = Figure(figsize=(_WIDTH, _HEIGHT), layout="constrained")
-        _make_room(_draw(chart, whole.add_subplot()))
+        whole = Figure(figsize=(_WIDTH, _HEIGHT * chart.height), layout="constrained")
+        _make_room(axes := _draw(chart, whole.add_subplot()))
         nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         whole.savefig(text, format="svg", metadata=nothing)
-    element = text.getvalue()
+    element = text.getvalue().replace("</svg>", f"{_rings(chart, axes, whole)}</svg>")
     return re.sub(r'<g id="[^"]*"', "<g", element[element.index("<svg") :])
+
+
+def _rings(chart: Chart, axes: Axes, whole: Figure) -> str:
+    """Written directly, since a sweep has thousands and Matplotlib cannot give them classes."""
+    to_inches, top = axes.transData - whole.dpi_scale_trans, whole.get_figheight()
+    places = ((classes, *to_inches.transform((x, y))) for classes, x, y in chart.marks)
+    return "".join(
+        f'<circle class="mark {classes}" cx="{72 * x:.1f}" cy="{72 * (top - y):.1f}" r="6"/>'
+        for classes, x, y in places
+        if math.isfinite(x + y)
+    )
 
 
 def _make_room(axes: Axes) -> None:
     """Grow the figure with its legend, so that the axes keep their height."""
     if (key := axes.get_legend()) is not None:
         figure = cast(Figure, axes.figure)
-        figure.set_figheight(_HEIGHT + key.get_window_extent().height / figure.dpi)
+        figure.set_figheight(figure.get_figheight() + key.get_window_extent().height / figure.dpi)
 
 
 def literal(text: str, width: int = _LONGEST) -> str:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from typing import NamedTuple
 
 import jinja2
@@ -11,6 +10,7 @@ import jinja2
 from mcsim.formats.stored import Json
 from mcsim.formats.tables import Rows
 from mcsim.report.canvas import Chart, svg
+from mcsim.report.explorer import Explorer
 from mcsim.report.toml import as_toml
 
 _COLUMNS = 5
@@ -34,6 +34,8 @@ class Section(NamedTuple):
     charts: Sequence[Chart] = ()
     table: Rows = ()
     notes: Sequence[str] = ()
+    explorer: Explorer | None = None
+    """It stands above the charts, and marks the chosen point on them."""
 
 
 class Page(NamedTuple):
@@ -58,13 +60,16 @@ class Page(NamedTuple):
 
     def html(self) -> str:
         environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+            loader=jinja2.PackageLoader("mcsim.report", "."),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
         )
         keys = itertools.count()
         environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
         environment.filters.update(split=_split)
-        source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
-        return environment.from_string(source).render(page=self)
+        return environment.get_template("page.html.jinja").render(page=self)
 
 
 def _split(table: Rows) -> list[Rows]:
