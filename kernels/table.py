@@ -22,6 +22,7 @@ class Table(eqx.Module):
     """
 
     values: Numbers
+    """The whole array."""
     __iter__ = None  # without this, Python would iterate by index and never reach an end
 
     def __init__(self, values: Array | npt.ArrayLike) -> None:

@@ -41,7 +41,7 @@ Findings = Iterator[tuple[str, str | None]]
 def check_conformance(
     strategy: Strategy | Scenario, market: Market | None = None, **settings: Any
 ) -> list[str]:
-    """Check that a strategy keeps its promises. The arguments are those of `simulate`.
+    """Check that a strategy keeps its promises.
 
     - `block size`: another block size gives the same result, to rounding.
     - `recompiling`: other numbers, paths and seeds run the same compiled code.
@@ -51,6 +51,11 @@ def check_conformance(
 
     Means must agree within 4 standard errors, so more paths make a sharper test. Whatever the
     settings, sampling is plain, amounts are nominal, and runs are local and have no checkpoint.
+
+    Args:
+        strategy: A strategy, or a scenario.
+        market: The market, unless a scenario is given.
+        **settings: As for `simulate`.
 
     Returns:
         The names of the checks that applied. The last three need the strategy to state something.

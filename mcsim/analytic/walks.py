@@ -114,7 +114,12 @@ class Walk(Spec):
 
 
 class NormalWalk(Walk):
-    """A walk whose steps are normal, with this `mean` and standard deviation `std`."""
+    """A walk whose steps are normal.
+
+    Args:
+        mean: The mean of a step.
+        std: The standard deviation of a step.
+    """
 
     mean: float
     std: NonNegative
@@ -152,6 +157,9 @@ class NormalWalk(Walk):
 
 class MarginalWalk(Walk):
     """A walk given by `marginal(k)`, the frozen SciPy distribution of S_k for an array of k.
+
+    Args:
+        marginal: A function from an array of numbers of steps to the distribution of their sums.
 
     Example:
         `MarginalWalk(lambda k: scipy.stats.gamma(2 * k, loc=-0.25 * k, scale=0.1))`

@@ -19,7 +19,7 @@ StateT = TypeVar("StateT", default=Any)
 
 
 class Component(Spec, Generic[PlanT]):
-    """A description that takes part in the compiled step, after preparation on the host."""
+    """The base of markets, strategies and their parts, which may prepare numbers before a run."""
 
     plan: PlanT = eqx.field(init=False, default=None, repr=False)
     """What `prepare` returned. Its numbers and arrays reach the step in the run's precision."""

@@ -6,7 +6,12 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. `field` is its dotted path, or a file and line."""
+    """Something that the user gave is wrong.
+
+    Attributes:
+        field: Where: a dotted path such as `strategy.wealth`, or a file and line.
+        problem: What is wrong, and how to put it right.
+    """
 
     def __init__(self, field: str, problem: str) -> None:
         super().__init__(field, problem)

@@ -25,7 +25,9 @@ class Range:
     """Limits on a number, or on each number of a list: `Annotated[float, Range(0, 1)]`."""
 
     low: float = -math.inf
+    """The least value allowed."""
     high: float = math.inf
+    """The greatest value allowed."""
     strict: bool = False
     """Whether `low` itself is refused."""
     fraction: bool = False

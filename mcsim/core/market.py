@@ -26,7 +26,9 @@ class Clock:
     time: Scalar
     """The step's start."""
     dt: Number
+    """The step's length."""
     horizon: Number
+    """The length of the whole run."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +102,7 @@ def uniform_surprises(uniforms: Scalars) -> list[Number]:
 
 
 class Market(Component[PlanT], Generic[StateT, PlanT]):
-    """A model of asset returns. Like a strategy, it is scalar code for one path."""
+    """The base of every model of asset returns. Like a strategy, it is code for one path."""
 
     family: ClassVar[str] = "markets"
 

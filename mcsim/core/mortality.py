@@ -40,7 +40,13 @@ class Mortality(Spec):
 
 
 class Gompertz(Mortality):
-    """The Gompertz-Makeham law: hazard = accident + exp((age - mode) / scale) / scale."""
+    """The Gompertz-Makeham law: hazard = accident + exp((age - mode) / scale) / scale.
+
+    Args:
+        mode: The most common age at death, apart from accidents.
+        scale: How widely deaths are spread around that age, in years.
+        accident: A hazard per year that is the same at every age.
+    """
 
     type_name: ClassVar[str] = "gompertz"
     mode: Annotated[float, Range(20, MAX_AGE)] = 88.18

@@ -38,6 +38,7 @@ class Published:
     source: str
     """The paper and the place in it, such as "Schumacher (2020), Table 2"."""
     quantity: str
+    """What the figure measures, in words."""
     printed: str | None = None
     """As in the paper; it may end in "%". None if the paper gives no figure."""
     corrected: str | None = None
@@ -51,6 +52,7 @@ class Published:
     read: Read | None = None
     """The output whose mean is compared, or a function from the `Result` to an `Estimate`."""
     note: str = ""
+    """A remark on the row, such as why the printed figure is wrong."""
 
     def __post_init__(self) -> None:
         if (self.scenario is None) != (self.read is None):

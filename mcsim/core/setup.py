@@ -21,7 +21,9 @@ class Draws(NamedTuple):
     """How many independent draws a market or a strategy uses, at the start and in each step."""
 
     normals: int = 0
+    """The number of standard normal draws."""
     uniforms: int = 0
+    """The number of draws that are uniform between 0 and 1."""
 
 
 class BlackScholesModel(Protocol):
@@ -49,15 +51,23 @@ class Setup(eqx.Module):
     """
 
     years: float
+    """The horizon."""
     steps: int
+    """The number of steps to the horizon."""
     steps_per_year: float
+    """The number of steps in a year."""
     assets: int = eqx.field(static=True)
+    """The number of risky assets."""
     measure: str = eqx.field(static=True)
+    """`"real-world"` or `"risk-neutral"`."""
     rebalance: str = eqx.field(static=True)
+    """`"continuous"`, or `"step"` if a portfolio is set at each step's start and held."""
     dtype: str = eqx.field(static=True)
+    """The precision of the paths: `"float32"` or `"float64"`."""
     exact: bool = eqx.field(static=True)
     """Whether the paths follow `model`, so that its closed forms describe the market."""
     assumed: BlackScholesModel | None
+    """The same as `model`, but None where that would be an error."""
     model_type: Callable[..., BlackScholesModel] = eqx.field(static=True, kw_only=True)
     """`BlackScholes`. It is handed in, because every market is built on this module."""
     normals: Scalars = ()
@@ -131,6 +141,7 @@ class Setup(eqx.Module):
 
     @property
     def risk_neutral(self) -> bool:
+        """Whether the run is under the risk-neutral measure."""
         return self.measure == "risk-neutral"
 
     @property

@@ -20,14 +20,16 @@ from mcsim.core.named import ByName
 
 
 class Spec(eqx.Module):
-    """A module whose fields are checked against their annotations, and are a table's keys.
+    """An immutable object whose fields are checked against their annotations, and are TOML keys.
 
     Where a table's `type` picks one of several classes, their base sets `family`, and each is named
     by an entry point in the group `mcsim.<family>` or by its own `type_name`.
     """
 
     family: ClassVar[str | None] = None
+    """The kind of thing among which a table's `type` chooses, such as `"markets"`."""
     type_name: ClassVar[str | None] = None
+    """The `type` that picks this class, if no entry point names it."""
 
     if not TYPE_CHECKING:
 

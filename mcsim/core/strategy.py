@@ -26,10 +26,11 @@ class Approximation(NamedTuple):
     material: bool = True
     """Whether the error may well exceed the error bars, which makes the statement a warning."""
     remedy: str = "Raise steps_per_year."
+    """A sentence that says what to do about it."""
 
 
 class Strategy(Component[PlanT], Generic[StateT, PlanT]):
-    """Scalar code for one path. The engine compiles it and runs it on millions.
+    """The base of every strategy: code for one path, which is compiled and run on millions.
 
     Annotated fields are the parameters. Write `init`, `step` and `outputs` with `jax.numpy`; the
     other methods are optional. The state is any pytree of numbers, usually a dictionary. Entries

@@ -25,7 +25,11 @@ from mcsim.scenarios.scenario import Run, Scenario
 
 
 class Halted(InputError):
-    """A checkpoint or a cluster failed during a run. `result` holds the paths finished so far."""
+    """A checkpoint or a cluster failed during a run.
+
+    Attributes:
+        result: The summary of the paths that had finished, or None if there were none.
+    """
 
     def __init__(self, field: str, problem: str, result: Result | None = None) -> None:
         super().__init__(field, problem)
@@ -47,7 +51,7 @@ def simulate(
         progress: Called now and then with the paths finished and the paths in all.
         **settings: The keys of a scenario's `[run]` table. `years` is required; the usual others
             are `steps_per_year` (12), `paths` (100,000), `seed` (0), `measure`, `rebalance`,
-            `dtype`, `outputs`, `quantiles` and `controls`. docs/scenarios.md lists them all.
+            `dtype`, `outputs`, `quantiles` and `controls`.
             `report` takes the keys of the `[report]` table, as in `report={"currency": "EUR"}`.
 
     Raises:

@@ -15,7 +15,9 @@ class Estimate(float):
     """A float that also has a standard error, `stderr`, and a 95% interval, `ci`."""
 
     stderr: float
+    """The standard error from sampling."""
     ci: tuple[float, float]
+    """The 95% confidence interval, as `(low, high)`."""
 
     def __new__(cls, value: float, stderr: float, ci: Sequence[float]) -> Self:
         estimate = super().__new__(cls, value)
@@ -30,10 +32,11 @@ class Estimate(float):
 
     @classmethod
     def missing(cls) -> Self:
+        """The estimate of a figure that has no value: NaN, with NaN for its error bar."""
         return cls(math.nan, math.nan, (math.nan, math.nan))
 
     def scaled(self, factor: float) -> Self:
-        """In other units."""
+        """The estimate and its error bar, both multiplied by `factor`."""
         return type(self)(
             self * factor, self.stderr * abs(factor), sorted(x * factor for x in self.ci)
         )
@@ -44,6 +47,7 @@ class Estimate(float):
         return type(self)(self, self.stderr, ci)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its `mean`, `stderr` and `ci` as a dictionary."""
         return {"mean": float(self), "stderr": self.stderr, "ci": list(self.ci)}
 
     @classmethod

@@ -49,6 +49,7 @@ class Output(Stored):
     _also = ("outline",)
 
     mean: float
+    """The mean over paths. For an event, such as ruin, it is the probability."""
     stderr: float
     """The sampling error of the mean."""
     ci: tuple[float, float]
@@ -58,17 +59,20 @@ class Output(Stored):
     variance_reduction: float
     """How many times more paths plain sampling would need for as small a `stderr`."""
     std: Annotated[Estimate, "std", "std_stderr", "std_ci"]
+    """The standard deviation over paths."""
     quantiles: Annotated[Mapping[float, Estimate], "quantiles", "quantiles_stderr", "quantiles_ci"]
+    """The quantile at each level of the run's `quantiles`, such as 0.5 for the median."""
     expected_shortfalls: Annotated[
         Mapping[float, Estimate],
         "expected_shortfalls",
         "expected_shortfalls_stderr",
         "expected_shortfalls_ci",
     ]
-    """At the levels of `quantiles` that are below one half."""
+    """The mean of the lowest paths, at each level of `quantiles` that is below one half."""
     probability: bool
     """Whether the mean is a probability: the output is true or false, or a chance on each path."""
     nonfinite: int
+    """The number of paths on which the output was NaN or infinite."""
     _distribution: Distribution | None = field(default=None, repr=False, compare=False)
     _outline: Outline | None = field(default=None, repr=False, compare=False)
     _thin: bool = field(default=False, repr=False, compare=False)

@@ -31,6 +31,7 @@ class Stored:
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
+        """The object again, from what `to_dict` returned."""
         return cls(**_arguments(cls, table))
 
     def _contents(self) -> dict[str, object]:

@@ -16,6 +16,7 @@ class Printable:
         raise NotImplementedError
 
     def text(self, warnings: bool = True) -> str:
+        """The tables that `print` shows, with or without the warnings below them."""
         sections = self._sections() + (self._warnings() if warnings else [])
         return "\n\n".join(s if isinstance(s, str) else _text(s) for s in sections)
 

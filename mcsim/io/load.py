@@ -43,6 +43,9 @@ def load(source: str | os.PathLike[str]) -> Any:
 
     A scenario whose `type` is `module:Class` imports that module, so load only those that you
     trust. Loading a result runs no code.
+
+    Args:
+        source: The path of a file, or the name of a bundled example such as `"endowment"`.
     """
     path = _locate(source)
     table = _parse(path)

@@ -31,7 +31,8 @@ class Assumptions(Market[object, BlackScholes]):
     Args:
         average: Whether `expected` is "arithmetic", or "geometric" (compound).
         assets: The names; with a file, the rows to use, by default all but cash and inflation.
-        expected: One per asset; or with a file, the name of its column if that is not clear.
+        expected: The expected return per year of each asset; or with a file, the name of its column
+            if that is not clear.
         volatility: The standard deviation of a year's return, given like `expected`.
         correlation: A matrix, its lower triangle, one number for every pair, or a file. By default
             it is the matrix in the sheet of `file`.
@@ -43,7 +44,7 @@ class Assumptions(Market[object, BlackScholes]):
         table: Which of a sheet's tables: a label, a title, or a number from 1.
         correlation_sheet: The sheet that holds the correlations.
         correlation_table: Which of that sheet's matrices.
-        units: Of returns and volatilities that have no percent sign.
+        units: Whether returns and volatilities that have no percent sign are percentages.
         decimal: The decimal mark.
     """
 

@@ -23,8 +23,8 @@ class BlackScholes(Market[object, Diffusion]):
     Args:
         rate: The cash rate, continuously compounded.
         drift: The expected (arithmetic) rate of return; a list for several assets.
-        volatility: Per square root of a year; a list for several assets.
-        correlation: A matrix, or one number for every pair.
+        volatility: The volatility per year, such as 0.2; a list for several assets.
+        correlation: Between the assets: a matrix, or one number for every pair.
         inflation: The simple rise in prices per year.
         assets: A name for each risky asset, by which weights and fees may then be given.
     """

@@ -49,6 +49,7 @@ class StudyResult(Document):
     """One with a `scenario`, which `mcsim.load` knows by its `kind`."""
 
     kind: ClassVar[str]
+    """The name of this kind of study in a saved file."""
 
 
 @dataclass(frozen=True)

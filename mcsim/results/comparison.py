@@ -41,11 +41,13 @@ class Comparison(StudyResult, Reportable):
     lowest_wins: list[str]
     """The outputs in which less is better."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
     no_winner: list[str] = field(default_factory=list)
     """The outputs with no known direction. Their `wins` are missing, and `better` means higher."""
 
     @property
     def baseline(self) -> str:
+        """The name of the first strategy, against which the others are measured."""
         return next(iter(self.results))
 
     @property

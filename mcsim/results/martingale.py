@@ -33,11 +33,15 @@ class MartingaleTest(StudyResult):
     _also = ("passed", "real_world", "limit")
 
     scenario: dict[str, Any]
+    """The tables that reproduce the test."""
     paths: int
+    """The number of paths that were run."""
     level: float
     """The chance that a sound market fails."""
     checks: list[Check]
+    """For each price and date: its `name`, `time`, `price`, simulated `value` and `z`."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
 
     @property
     def real_world(self) -> bool:
@@ -51,10 +55,12 @@ class MartingaleTest(StudyResult):
 
     @property
     def failures(self) -> list[Check]:
+        """The `checks` that failed."""
         return [check for check in self.checks if not self._holds(check)]
 
     @property
     def passed(self) -> bool:
+        """Whether every check held."""
         return not self.failures
 
     def records(self) -> list[Record]:

@@ -25,21 +25,25 @@ class Optimum(StudyResult):
     _index = ("name",)
 
     values: dict[str, Any]
-    """By dotted path."""
+    """The best value of each varied field, by its dotted path."""
     start: dict[str, float]
     """Where the numeric fields started."""
     goal: str
+    """What was maximised or minimised, in words."""
     objective: Estimate
+    """That figure at the best values."""
     improvement: Estimate
     """The objective less that at the start, on the same paths."""
     constraints: dict[str, Estimate]
-    """The left side of each."""
+    """For each constraint, the figure that it limits, at the best values."""
     history: list[float]
     """The objective in each iteration, on that iteration's paths."""
     batch: int
+    """The number of paths in each iteration."""
     result: Result
     """A run of the best scenario."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
     _best: Scenario | None = None
 
     @property

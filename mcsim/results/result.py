@@ -32,14 +32,17 @@ class Result(Document, Reportable):
     run: dict[str, Any]
     """How it went: `paths`, `methods`, `controls`, `seconds`, `compile_seconds` and more."""
     outputs: dict[str, Output]
+    """The summary of each output and measure, by name."""
     derived: dict[str, Estimate]
     """Functions of the outputs' means, such as a certainty equivalent."""
     analytic: dict[str, float]
     """The strategy's closed forms, where their assumptions hold."""
     tracked: dict[str, Fan]
+    """For each quantity followed through time, its `mean` and `quantiles` at each of `times`."""
     worst: list[dict[str, Any]]
     """For a market that names its paths, as rolling history does, the lowest of them."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
     _known_means: Callable[[], dict[str, float]] | dict[str, float] = dict
     described: dict[str, Quantity] = field(default_factory=dict)
     """What the derived figures and the tracked quantities are."""
@@ -193,7 +196,11 @@ def spread_of(output: Output) -> dict[str, Estimate]:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `result` holds the paths finished so far, marked as partial."""
+    """Ctrl-C stopped a run. Its result so far is marked as partial.
+
+    Attributes:
+        result: The summary of the paths that had finished.
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__(f"stopped after {result.run['paths']:,} paths; see .result")

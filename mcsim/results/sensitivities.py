@@ -33,14 +33,17 @@ class Sensitivities(StudyResult):
     _index = ("output", "field")
 
     slopes: Annotated[dict[str, dict[str, Slope]], "sensitivities"]
+    """By output and then by field: the slope's `mean`, `stderr`, `ci` and `method`."""
     values: dict[str, float]
     """Each field's value, at which the slopes are taken."""
     result: Result
     """The run at those values."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
 
     @property
     def scenario(self) -> dict[str, Any]:
+        """The tables of the scenario at which the slopes are taken."""
         return self.result.scenario
 
     def __getitem__(self, name: str) -> dict[str, Slope]:

@@ -28,21 +28,28 @@ class Solution(StudyResult):
     _index = ("field",)
 
     field: str
+    """The dotted path of the field that was varied."""
     figure: str
+    """The name of the figure that had to meet the target."""
     target: float
+    """The value that the figure had to reach."""
     value: Annotated[Estimate, "value", "stderr", "ci"]
+    """The answer: the field's value, with its error bar."""
     result: Result
     """The run at that value."""
     runs: int
     """How many runs the search took."""
     warnings: list[str]
+    """What a reader must know before relying on the figures."""
 
     @property
     def stderr(self) -> float:
+        """The standard error of `value`."""
         return self.value.stderr
 
     @property
     def ci(self) -> tuple[float, float]:
+        """The 95% interval of `value`."""
         return self.value.ci
 
     @property

@@ -30,9 +30,11 @@ class Sweep(StudyResult, Reportable):
     points: list[dict[str, Any]]
     """The values of the varied fields. The last field changes fastest."""
     results: list[Result]
+    """The result at each of `points`."""
 
     @property
     def fields(self) -> list[str]:
+        """The dotted paths of the varied fields."""
         return list(self.points[0])
 
     @property

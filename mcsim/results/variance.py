@@ -62,14 +62,19 @@ class VarianceStudy(StudyResult, Plottable):
     _also = ("honest", "pooled_coverage", "warnings")
 
     scenario: dict[str, Any]
+    """The tables of the scenario that was studied."""
     seeds: int
+    """The number of runs under each method."""
     paths: int
+    """The number of paths in each run."""
     trials: list[Trial]
+    """For each method, output and statistic: its `bias`, `coverage`, `variance` and `verdict`."""
     preparation: dict[str, float]
     """Each method's seconds of tabulation and pilot runs, without compiling."""
     convergence: dict[str, dict[str, dict[int, float]]]
     """By method, output and path count: the standard deviation of the mean over seeds."""
     pools: list[Pool] = field(default_factory=list)
+    """The width of the intervals of each method or formula, judged over many trials together."""
 
     @property
     def honest(self) -> bool:

@@ -16,22 +16,23 @@ _BETTER: dict[int, Better | None] = {1: "more", -1: "less", 0: None}
 
 
 class Measure(Spec):
-    """An entry of `[run.measures]`.
+    """A question of your own about each path, which a run answers as one more output.
 
     Args:
         of: A quantity that the strategy tracks, one of its outputs, or a variable of the market.
-        start: In years. It is observed at every step's end from `start` to `end`, both included,
-            and at time 0 if it has a value then.
-        end: By default the horizon.
-        take: `"drawdown"` is the largest fall from an earlier peak, as a share of it.
+        start: The first date to look at, in years. The quantity is observed at every step's end
+            from `start` to `end`, both included, and at time 0 if it has a value then.
+        end: The last date to look at; by default the horizon.
+        take: What to make of the observed values: the `"last"`, `"lowest"`, `"highest"` or
+            `"mean"`. `"drawdown"` is the largest fall from an earlier peak, as a share of it.
             `"first-passage"` is the first date beyond the level, or `end` if there is none.
             `"share-of-time"` is the share of the dates that are beyond it.
-        real: Whether to deflate it; by default as `terms` says.
+        real: Whether to divide by the price level; by default as the run's `terms` says.
         below: Makes it the event that the value is strictly below this level.
-        above: Or strictly above this one.
+        above: Makes it the event that the value is strictly above this level.
         given: An event, by the name of its measure or output. Only its paths then count.
         label: Its name in a report.
-        better: Whether `"more"` or `"less"` is; by default as follows from `of`.
+        better: Whether `"more"` or `"less"` is better; by default as follows from `of`.
 
     Example:
         >>> half_lost = Measure(of="wealth", real=True, below=500)
@@ -65,6 +66,7 @@ class Measure(Spec):
 
     @property
     def level(self) -> float:
+        """The value of `above` or `below`, and 0 without either."""
         return self.above or self.below or 0.0
 
     def steps(self, years: float, steps_per_year: float) -> tuple[int, int]:

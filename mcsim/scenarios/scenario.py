@@ -145,7 +145,15 @@ class Run(Spec):
 
 
 class Scenario(Spec):
-    """What a scenario file holds. `simulate(scenario)` runs it."""
+    """What a scenario file holds. `simulate(scenario)` runs it.
+
+    Args:
+        market: The model of asset returns.
+        strategy: What is done with the money.
+        run: The settings of the run, as a dictionary: the keyword arguments of `simulate`.
+        report: A `title`, `currency`, `amounts_in`, `start_year` or `start_age` for reports, as a
+            dictionary. It changes no number.
+    """
 
     market: Market
     strategy: Strategy
@@ -182,6 +190,7 @@ class Scenario(Spec):
 
     @property
     def setup(self) -> Setup:
+        """The time grid and assumptions, as the strategy and the market are given them."""
         run = self.run
         # History has a rate of 0 unless it is given one, which no rule should take on trust.
         rate = None if self.market.is_historical() else self.market.constant_rate

@@ -51,10 +51,11 @@ def compare(
             hold for all.
         market: The market, unless scenarios are given.
         lowest_wins: Outputs in which less is better, whatever their `quantity` says.
-        highest_wins: Those in which more is. An output with no stated direction has differences,
-            but no winner.
+        highest_wins: Outputs in which more is better. An output with no stated direction has
+            differences, but no winner.
         progress: Called now and then with the paths finished and the paths in all.
-        figures: Any to take differences of beside the means, such as `"payout.quantile_0.05"`.
+        figures: Further figures to compare beside the outputs' means, such as
+            `"terminal_wealth.quantile_0.05"`.
         **settings: As for `simulate`. `importance` and `checkpoint` are not used.
     """
     stopwatch = Stopwatch()

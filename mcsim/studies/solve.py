@@ -40,7 +40,7 @@ def solve(
     Args:
         strategy: A strategy, or a scenario.
         market: The market, unless a scenario is given.
-        vary: The field's dotted path, such as `"strategy.spending.amount"`.
+        vary: The field to solve for, as a dotted path such as `"strategy.spending.amount"`.
         target: One figure and its value, such as `{"ruin": 0.1}` or
             `{"terminal_wealth.quantile_0.05": 50}`.
         between: The lowest and highest values to try. By default the search spreads out from the

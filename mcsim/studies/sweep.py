@@ -41,7 +41,8 @@ def sweep(
         vary: For each dotted path, such as `"strategy.weights"`, its values: a list, or text such
             as `"0:1:0.1"` (start, stop and step, with both ends).
         progress: Called with the points finished and the points in all.
-        figures: Any to print and store beside the means, such as `"payout.upper_shortfall_0.05"`.
+        figures: Further figures to print and store beside the outputs' means, such as
+            `"terminal_wealth.quantile_0.05"`.
         **settings: As for `simulate`. `checkpoint` and `tracked_paths` are not used.
     """
     return run_grid(Scenario.of(strategy, market, settings), vary, progress, figures)

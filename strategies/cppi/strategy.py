@@ -41,7 +41,7 @@ class CPPI(Strategy[State, Plan]):
     A fund whose cushion has turned negative holds cash.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         floor: The amount to protect, due at the horizon.
         multiplier: The risky holding per unit of cushion (m).
         max_leverage: The largest risky holding per unit of wealth, applied at each step's start;

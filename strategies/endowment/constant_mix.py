@@ -51,12 +51,12 @@ class ConstantMix(closed_forms.Mix, Strategy[State, Plan]):
     ruin.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         weights: The share in each risky asset.
         spending: A rule from `mcsim.strategies.spending`; by default nothing is spent.
         contributions: Paid in per year.
         fee: Charged continuously on the risky holdings, long or short.
-        age: At time 0. With `mortality`, it adds the output `lifetime_ruin`.
+        age: The age at time 0. With `mortality`, it adds the output `lifetime_ruin`.
         mortality: Of the person whom the fund supports. It changes no other output.
         contribution_timing: Whether a step's contribution arrives at its end or its start.
     """

@@ -42,7 +42,7 @@ class EfficientEndowment(Strategy[State, Plan]):
     whose wealth can therefore end below zero.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         weights: Of the constant mix to improve on.
         amount: What that mix pays a year, at each step's end. This fund pays `raised_amount`.
     """

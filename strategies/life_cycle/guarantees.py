@@ -62,7 +62,11 @@ class Guarantee(Spec):
 
 
 class European(Guarantee):
-    """Wealth at the horizon is at least `floor`."""
+    """Wealth at the horizon is at least `floor`.
+
+    Args:
+        floor: The amount guaranteed.
+    """
 
     type_name: ClassVar[str] = "european"
     floor: float
@@ -80,6 +84,10 @@ class American(Guarantee):
     """Wealth is at least `floor * exp(floor_growth * t)` at the start and at every step's end.
 
     A floor of 0 forbids borrowing against income, and a negative one limits it.
+
+    Args:
+        floor: The floor at time 0.
+        floor_growth: The continuous rate at which it grows.
     """
 
     type_name: ClassVar[str] = "american"
@@ -101,6 +109,9 @@ class MinimumReturn(Guarantee):
 
     The account starts at the investor's wealth, receives the same income and mortality credits, and
     pays the same consumption and premiums.
+
+    Args:
+        rate: The guaranteed return per year, continuously compounded.
     """
 
     type_name: ClassVar[str] = "minimum-return"

@@ -13,7 +13,19 @@ from mcsim.strategies.parts.utility import RiskAversion
 
 
 class Investor(Strategy[StateT, PlanT]):
-    """The base of `Merton` and `OBPI`; the first describes the fields."""
+    """The base of `Merton` and `OBPI`.
+
+    Args:
+        wealth: The wealth at time 0.
+        risk_aversion: Relative risk aversion, 1 - gamma; 1 is log utility.
+        income: The income per year, paid continuously while alive.
+        impatience: The rate at which utility is discounted, beta.
+        consume: Whether consumption has utility. If not, all income is saved.
+        age: The age at time 0; needed with `mortality`.
+        mortality: A law of mortality; by default nobody dies.
+        bequest_weight: K1, the weight on the utility of the death benefit.
+        terminal_weight: K2, the weight on the utility of terminal wealth.
+    """
 
     described: ClassVar = {
         "consumption": Quantity("Consumption per year", "money", "more"),

@@ -17,17 +17,6 @@ class Merton(Investor[Path, Optimum]):
 
     It maximises expected power utility of consumption, bequest and terminal wealth. Wealth may be
     negative: the investor borrows against income. Paths are those of someone who survives.
-
-    Args:
-        wealth: At time 0.
-        risk_aversion: Relative risk aversion, 1 - gamma; 1 is log utility.
-        income: Per year, paid continuously while alive.
-        impatience: The rate at which utility is discounted, beta.
-        consume: Whether consumption has utility. If not, all income is saved.
-        age: At time 0; needed with `mortality`.
-        mortality: A law of mortality; by default nobody dies.
-        bequest_weight: K1, the weight on the utility of the death benefit.
-        terminal_weight: K2, the weight on the utility of terminal wealth.
     """
 
     _published_rows: ClassVar = "mcsim.strategies.life_cycle.published:unrestricted"

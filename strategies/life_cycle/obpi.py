@@ -55,7 +55,7 @@ class OBPI(Investor[State, Plan]):
     """Follows a share of `Merton`'s optimum, and spends the rest on a put that secures a floor.
 
     The share is the *scale*, lambda. Where the put is exercised before the horizon, the proceeds
-    buy a larger share and a new put. It has the fields of `Merton`, and:
+    buy a larger share and a new put.
 
     Args:
         guarantee: `European`, `American` or `MinimumReturn`, from `mcsim.strategies.life_cycle`.

@@ -31,6 +31,14 @@ def utility_weights(
     Each sum is valued by the level income that it buys. Heirs spend the death benefit over
     `bequest_years`, at the cash rate. Terminal wealth buys a life annuity at `retirement_age`,
     priced at the expected return of the investor's own portfolio.
+
+    Args:
+        market: The market in which the investor saves.
+        mortality: The law that prices the annuity.
+        retirement_age: The age at the horizon.
+        risk_aversion: The investor's relative risk aversion.
+        impatience: The rate at which utility is discounted.
+        bequest_years: The years over which heirs spend the death benefit.
     """
     given = _Arguments(market, mortality, retirement_age, risk_aversion, impatience, bequest_years)
     power = given.risk_aversion - 1

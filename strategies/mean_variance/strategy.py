@@ -59,7 +59,7 @@ class MeanVariance(Strategy[State, Plan]):
     always at one of its bounds, on a schedule that is known at time 0.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         risk_aversion: Gamma. For `constant` and `precommitted` it is per unit of money, so a
             typical value is 2 / wealth; for the other kinds it is a pure number.
         kind: The penalty for risk. `constant`: gamma / 2 times the variance. `wealth-scaled`: that,

@@ -59,7 +59,7 @@ class Neural(Strategy[State, Plan]):
     than it has or borrows against income.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         risk_aversion: Relative risk aversion, for the output `utility`; 1 is log utility.
         income: Per year.
         impatience: The rate at which utility is discounted.

@@ -73,7 +73,11 @@ class Allocation(Component[PlanT], Generic[StateT, PlanT]):
 
 
 class Constant(Allocation[NoMemory, None]):
-    """The same `weights` on every date."""
+    """The same `weights` on every date.
+
+    Args:
+        weights: The share of wealth in each risky asset, with the rest in cash.
+    """
 
     type_name: ClassVar[str] = "constant"
     weights: Weights

@@ -56,7 +56,11 @@ class TradingCost(Cost):
 
 
 class ReturnsTax(Cost):
-    """A flat `rate` on each step's return after fees. A loss is refunded at the same rate."""
+    """A flat `rate` on each step's return after fees. A loss is refunded at the same rate.
+
+    Args:
+        rate: The tax rate, such as 0.15.
+    """
 
     type_name: ClassVar[str] = "returns-tax"
     rate: TaxRate
@@ -66,7 +70,11 @@ class ReturnsTax(Cost):
 
 
 class WithdrawalTax(Cost):
-    """A flat `rate` on what leaves the fund. Spending and flows are the amounts after that tax."""
+    """A flat `rate` on what leaves the fund. Spending and flows are the amounts after that tax.
+
+    Args:
+        rate: The tax rate, such as 0.15.
+    """
 
     type_name: ClassVar[str] = "withdrawal-tax"
     rate: TaxRate

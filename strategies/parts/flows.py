@@ -75,8 +75,8 @@ class Regular(Flow[NoMemory, Span]):
 
     Args:
         amount: A number, or raises or levels, whose dates count from time 0.
-        start: In years.
-        end: In years; by default the horizon.
+        start: The date from which it is paid, in years.
+        end: The date at which it stops, in years; by default the horizon.
     """
 
     type_name: ClassVar[str] = "regular"
@@ -110,6 +110,10 @@ class Lump(Flow[NoMemory, int]):
     """One payment of `lump`, with the end payments of the step that ends in year `at`.
 
     With `timing="start"` it falls with the start payments of the step that begins then.
+
+    Args:
+        lump: The amount paid in. A negative one is paid out.
+        at: Its date, in years from time 0.
     """
 
     type_name: ClassVar[str] = "lump"
@@ -145,7 +149,7 @@ class Annuity(Flow[Number, Purchase]):
         at: The year of purchase.
         payout: The income per year for 1 of premium, as an insurer quotes it. Without it, the
             annuity is priced from the remaining fields.
-        age: At time 0.
+        age: The age at time 0.
         mortality: The insurer's.
         spouse: A second life, for as long as which the full income continues.
         interest: The insurer's continuous rate; a real rate if the annuity is indexed.

@@ -27,7 +27,7 @@ class Spouse(Spec):
     """A second life, independent of the first.
 
     Args:
-        age: At time 0.
+        age: The age at time 0.
         mortality: By default that of the first life.
     """
 

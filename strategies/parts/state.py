@@ -29,10 +29,13 @@ class Position:
     time: Number
     """The same in years."""
     dt: Number
+    """The length of a step, in years."""
     horizon: Number
+    """The length of the run, in years."""
     wealth: Number
+    """What the fund is worth."""
     price_level: Number
-    """It is 1 at time 0."""
+    """The price index, which is 1 at time 0."""
     funding_ratio: Number | None = None
     """Wealth over the value of the liabilities, in a fund that has any."""
 

@@ -60,16 +60,18 @@ class PensionPlan(Strategy[State, Plan]):
         funding_ratio: Wealth over the liability, at time 0.
         weights: The fixed share of wealth in each risky asset, with the rest in cash.
         allocation: In place of `weights`, a rule that sets them. It sees the funding ratio.
-        hedge_ratio: The share of the bonds that match the benefits which the plan holds beside its
-            weights, paid for from cash. A table makes it switch with the funding ratio.
+        hedge_ratio: The share of the liability that is hedged. The plan holds that share of the
+            bonds that match its benefits, beside its weights and paid for from cash. A table makes
+            it switch with the funding ratio.
         recovery: The years over which the sponsor pays off a deficit, or a table with more keys.
         contributions: What the sponsor pays per year in any case, at steps' ends.
         indexation: The share of the benefits that follows the price level.
         expected_inflation: The simple rise per year that the liability assumes for that share.
         last_year: When the benefits stop, if they do not by themselves.
-        rebalancing: As in `Portfolio`. The hedge is reset in every step, at no cost.
-        fees: As in `Portfolio`.
-        trading_cost: As in `Portfolio`.
+        rebalancing: When to trade to the weights, as in `Portfolio`. The hedge is reset in every
+            step, at no cost.
+        fees: The fee per year on the risky assets, as in `Portfolio`.
+        trading_cost: The cost of trading, as a share of the amount traded, as in `Portfolio`.
 
     Example:
         >>> PensionPlan([5] * 30, funding_ratio=0.9, weights=0.4, hedge_ratio=0.7, recovery=10)

@@ -56,21 +56,22 @@ class Portfolio(Strategy[State, Plan]):
     `mcsim.strategies.parts`.
 
     Args:
-        wealth: At time 0.
+        wealth: The wealth at time 0.
         weights: The fixed share in each risky asset, with the rest in cash.
         allocation: In place of `weights`, a rule that sets them.
         rebalancing: When to trade to the target; holdings drift in between. Without it, and without
             a cost or a limit on trading, `run.rebalance` applies.
         flows: Payments into the fund, or if negative out of it.
         spending: A rule from `mcsim.strategies.spending`. It sees wealth after that date's flows.
-        fees: Per year, for all risky assets or for each: a holding is multiplied by exp(-fee dt).
-        trading_cost: A share of the sum of the changes in risky holdings, as found before the
-            cost. The opening purchase is free.
+        fees: The fee per year, for all risky assets or for each. In a step of dt years a holding is
+            multiplied by exp(-fee dt).
+        trading_cost: The cost of trading, as a share of the sum of the changes in risky holdings,
+            as found before the cost. The opening purchase is free.
         costs: Further charges, such as taxes.
         illiquid: The assets that can be traded only so much a year.
         need: What spending should be at least. It adds `shortfall_pv` and `years_short`.
-        age: At time 0. With `mortality`, it adds the output `lifetime_ruin`.
-        mortality: Of the person whom the fund supports. It changes no payment.
+        age: The age at time 0. With `mortality`, it adds the output `lifetime_ruin`.
+        mortality: The law of mortality of the person whom the fund supports. It changes no payment.
         spouse: A second life: `lifetime_ruin` is then ruin while either lives.
 
     Example:

@@ -34,7 +34,7 @@ class Amortising(Rule[NoMemory, Table]):
     Args:
         interest: The return that the annuity assumes. If the fund earns it, payments are level.
         years: The term, from the rule's start; by default it runs to the horizon.
-        age: At time 0. With `mortality`, the annuity is for life and has no term.
+        age: The age at time 0. With `mortality`, the annuity is for life and has no term.
         mortality: The law by which the life annuity is valued.
     """
 

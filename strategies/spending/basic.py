@@ -12,7 +12,11 @@ from mcsim.strategies.spending.rule import Fund, NoMemory, Rule, per_year
 
 
 class Fixed(Rule[NoMemory, Table]):
-    """Pays `amount` a year, whatever the fund is worth."""
+    """Pays `amount` a year, whatever the fund is worth.
+
+    Args:
+        amount: The spending per year: a number, or a table that makes it vary in time.
+    """
 
     type_name: ClassVar[str] = "fixed"
     amount: Amount
@@ -25,7 +29,11 @@ class Fixed(Rule[NoMemory, Table]):
 
 
 class Rate(Rule[NoMemory, None]):
-    """Pays `rate` times the step's length times wealth."""
+    """Pays `rate` times the step's length times wealth.
+
+    Args:
+        rate: The share of wealth that is spent in a year.
+    """
 
     type_name: ClassVar[str] = "rate"
     rate: Fraction

@@ -41,8 +41,11 @@ class _Smoothed(Rule[StateT]):
 class Hybrid(_Smoothed[_Lagged]):
     """An average of last year's spending, with weight `smoothing`, and `rate` times wealth.
 
-    With `lag`, that is the wealth of the review so many years before, as in Yale's rule. The wealth
-    of the rule's start stands in for earlier reviews.
+    Args:
+        rate: The share of wealth towards which a year's spending moves.
+        smoothing: The weight on last year's spending, such as 0.8.
+        lag: Uses the wealth of the review so many years before, as in Yale's rule. The wealth at
+            the rule's start stands in for earlier reviews.
     """
 
     type_name: ClassVar[str] = "hybrid"
@@ -74,7 +77,11 @@ class Hybrid(_Smoothed[_Lagged]):
 
 
 class RatchetUp(_Smoothed[NoMemory]):
-    """Spending rises to `rate` times wealth, and never falls."""
+    """Spending rises to `rate` times wealth, and never falls.
+
+    Args:
+        rate: The least share of wealth that is spent in a year.
+    """
 
     type_name: ClassVar[str] = "ratchet-up"
 
@@ -83,7 +90,11 @@ class RatchetUp(_Smoothed[NoMemory]):
 
 
 class RatchetDown(_Smoothed[NoMemory]):
-    """Spending falls to `rate` times wealth, and never rises."""
+    """Spending falls to `rate` times wealth, and never rises.
+
+    Args:
+        rate: The greatest share of wealth that is spent in a year.
+    """
 
     type_name: ClassVar[str] = "ratchet-down"
 

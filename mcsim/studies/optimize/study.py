@@ -49,11 +49,12 @@ def optimize(
     """Find the values of some fields that are best for an objective, starting from their own.
 
     Args:
-        strategy: A strategy or a scenario; `market` and `settings` are as for `simulate`.
+        strategy: A strategy, or a scenario.
+        market: The market, unless a scenario is given.
         vary: Dotted paths, such as `"strategy.weights"`, or a mapping from them to bounds
             `(low, high)`, either of which may be None. A field that holds a `Network` is trained.
         maximize: An output's mean, a statistic such as `"terminal_wealth.shortfall_0.05"`, a varied
-            field, or a sum such as `"payout - 0.07 * payout.variance"`. See docs/decisions.md.
+            field, or a sum such as `"payout - 0.07 * payout.variance"`.
         minimize: The same, instead of `maximize`.
         subject_to: Constraints on such figures, such as `"ruin <= 0.1"`.
         iterations: The steps of the search: by default 120, or 500 for a network.
@@ -62,6 +63,7 @@ def optimize(
         keep_total: Whether a whole list or table of `weights` keeps the total that it starts with,
             or else cash makes up the rest. By default it does in a `Portfolio`, and wherever the
             market names its assets.
+        **settings: As for `simulate`.
     """
     scenario = Scenario.of(strategy, market, settings | {"checkpoint": None, "scheduler": None})
     limits, own = names_in("subject_to", subject_to or ()), scenario.run.measures

@@ -72,7 +72,8 @@ def sensitivities(
         fields: Dotted paths, such as `"strategy.spending.amount"`; a table or a list stands for
             all the numbers in it. By default, those of the strategy and the market.
         progress: Called with the fields finished and the fields in all.
-        figures: Any to differentiate beside the means, such as `"payout.quantile_0.05"`.
+        figures: Further figures to differentiate beside the outputs' means, such as
+            `"terminal_wealth.quantile_0.05"`.
         **settings: As for `simulate`. `checkpoint` and `tracked_paths` are not used.
     """
     scenario = Scenario.of(strategy, market, settings)

@@ -65,7 +65,7 @@ def variance(
             included.
         convergence: Whether to measure the error at several path counts too, for `plot`.
         progress: Called with the runs finished and the runs in all.
-        figures: Any to check beside the usual ones, such as `"payout.certainty_equivalent_3"`.
+        figures: Further figures to check, such as `"payout.certainty_equivalent_3"`.
         **settings: As for `simulate`. Of the methods among them, only the output that `importance`
             names is used.
     """
