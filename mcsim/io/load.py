@@ -87,6 +87,8 @@ def load_scenario(source: str | os.PathLike[str], assignments: Sequence[str] = (
                 "--set", f"expected KEY=VALUE, such as run.paths=1e7, not {assignment!r}."
             )
         table = replaced(table, {key.strip(): parse_value(text.strip())}, _asset_names(table))
+    if assignments and path in examples.files().values():
+        path = Path(path.name)  # a file that the user names is theirs, not beside the example
     return _build(table, path)
 
 

@@ -82,7 +82,7 @@ class ReturnsSummary(Printable):
         if "prices" in kinds:
             legend += "\nPrices and index levels are not returns: their changes are."
         if "yields" in kinds:
-            legend += "\nYields are not returns: they can serve as cash, but not as an asset."
+            legend += "\nYields are not returns: use them as cash, or as a bond through maturities."
         notes = ["\n".join(self.notes)] if self.notes else []
         title = f"{file.name}: {rows}, {file.dates[file.opening]} to {file.dates[-1]}"
         return [title, table, legend, *notes]

@@ -160,3 +160,11 @@ def test_scenarios_in_two_folders_each_get_their_own_module(tmp_path):
         )
         (tmp_path / folder / "fund.toml").write_text(text)
     assert [mc.load(tmp_path / f / "fund.toml").strategy.level for f in "aba"] == [97, 98, 97]
+
+
+def test_a_file_that_is_set_on_an_example_is_found_in_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bundled = files()["history"].with_name("synthetic-returns.csv")
+    (tmp_path / "mine.csv").write_bytes(bundled.read_bytes())
+    assert load_scenario("history", ["market.file=mine.csv"]).market.file.samefile("mine.csv")
+    assert load_scenario("history", ["run.years=20"]).setup.steps == 20
