@@ -35,6 +35,7 @@ from .engine.simulate import simulate as simulate
 from .engine.trajectories import paths as paths
 from .estimators.estimate import Estimate as Estimate
 from .estimators.output import Output as Output
+from .io.export import save as save
 from .io.load import load as load
 from .kernels.table import Table as Table
 from .markets.assumptions import Assumptions as Assumptions

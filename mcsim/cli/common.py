@@ -40,7 +40,8 @@ Figures = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Out = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Also save to a .json or .csv file.")
+    Path | None,
+    typer.Option(metavar="FILE", help="Also save to a .json, .csv, .xlsx or .parquet file."),
 ]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")

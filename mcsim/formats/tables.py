@@ -9,6 +9,11 @@ Record = dict[str, str | float | None]
 """A row of a CSV file or a data frame."""
 
 
+def columns_of(records: Sequence[Record]) -> list[str]:
+    """Every key that any record has, in the order in which they first appear."""
+    return list(dict.fromkeys(key for record in records for key in record))
+
+
 class Printable:
     """Shows itself as its `_sections`, each a paragraph or a table, and then any `warnings`."""
 

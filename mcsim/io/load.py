@@ -54,7 +54,7 @@ def load(source: str | os.PathLike[str]) -> Any:
 
 def load_result(path: Path) -> Document:
     """A saved result. A scenario is refused, since loading it could import code."""
-    if path.is_file() and path.suffix.lower() != ".csv" and _is_result(table := _parse(path)):
+    if path.is_file() and _is_result(table := _parse(path)):
         return _open_result(table, path)
     raise InputError(
         str(path), "expected a saved result. Save one with `mcsim run SCENARIO --out result.json`."
@@ -112,6 +112,9 @@ def _locate(source: str | os.PathLike[str]) -> Path:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".csv", ".xlsx", ".parquet"):
+        problem = "expected a scenario, or a saved result. Only one saved as .json opens again."
+        raise InputError(str(path), problem)
     text = read_text(path, _LIMIT)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:

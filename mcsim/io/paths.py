@@ -3,29 +3,25 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
-from importlib.util import find_spec
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from mcsim.core.errors import InputError
 from mcsim.core.files import replacing
 from mcsim.io.export import check_destination, spreadsheet_cell
+from mcsim.io.parquet import write_blocks
 
 Columns = dict[str, np.ndarray]
 
 
 def check_table_destination(path: Path) -> None:
     check_destination(path, (".csv", ".parquet"))
-    if path.suffix.lower() == ".parquet" and not find_spec("pyarrow"):
-        problem = 'Parquet needs pyarrow. Run pip install "mcsim-jax[parquet]", or write a .csv.'
-        raise InputError(str(path), problem)
 
 
 def save_table(blocks: Iterator[Columns], path: Path) -> None:
     with replacing(path) as file:
-        (_write_parquet if path.suffix.lower() == ".parquet" else _write_csv)(file, blocks)
+        (write_blocks if path.suffix.lower() == ".parquet" else _write_csv)(file, blocks)
 
 
 def _write_csv(file: BinaryIO, tables: Iterable[Columns]) -> None:
@@ -43,14 +39,3 @@ def _texts(column: np.ndarray) -> list[bytes]:
     if column.dtype == bool:
         column = column.astype(np.uint8)
     return np.where(np.isnan(column), b"", column.astype(bytes)).tolist()
-
-
-def _write_parquet(file: BinaryIO, tables: Iterator[Columns]) -> None:
-    import pyarrow as pa
-    from pyarrow.parquet import ParquetWriter
-
-    first = pa.table(next(tables))
-    with ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(pa.table(table))

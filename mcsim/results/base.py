@@ -17,13 +17,13 @@ FORMAT = 1
 
 
 class Document(Printable, Stored):
-    """A result that prints itself, and is saved as JSON or as CSV."""
+    """A result that prints itself, and that `mcsim.save` writes to a file."""
 
     _index: ClassVar[tuple[str, ...]] = ()
     """The columns of `records` that name a row."""
 
     def records(self) -> list[Record]:
-        """Flat rows, as in a CSV file."""
+        """Flat rows, as in a CSV or Parquet file."""
         raise NotImplementedError
 
     def to_pandas(self) -> "DataFrame":

@@ -28,14 +28,26 @@ class ByYear(Printable):
             raise InputError("by_year", f"{name!r} is not tracked. {suggest(name, tracked)}")
         return cls(name, tracked[name])
 
+    def records(self) -> list[dict[str, float]]:
+        """One flat row for each year."""
+        fan = self.fan
+        quantiles = {f"{100 * p:g}% quantile": p for p in fan.quantiles}
+        columns = {"year": fan.times, "mean": fan.mean, "stderr": fan.stderr}
+        columns |= {name: fan.quantiles[p] for name, p in quantiles.items()}
+        columns |= {f"{name}_stderr": fan.quantiles_stderr[p] for name, p in quantiles.items()}
+        return [{name: float(x[i]) for name, x in columns.items()} for i in self._dates()]
+
+    def _dates(self) -> np.ndarray:
+        times = self.fan.times
+        return np.flatnonzero(np.isclose(times, times.round(), rtol=0) | (times == times[-1]))
+
     def _sections(self) -> list[str | Rows]:
         fan = self.fan
         columns = {"mean": (fan.mean, fan.stderr)}
         columns |= {f"{100 * p:g}%": (x, fan.quantiles_stderr[p]) for p, x in fan.quantiles.items()}
-        shown = np.isclose(fan.times, fan.times.round(), rtol=0) | (fan.times == fan.times[-1])
         rows = [
             [f"{fan.times[i]:g}", *(_cell(x[i], error[i]) for x, error in columns.values())]
-            for i in np.flatnonzero(shown)
+            for i in self._dates()
         ]
         paths = count(fan.paths, "path")
         title = f"{self.name} on {paths}; ± is one standard error of sampling"

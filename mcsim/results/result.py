@@ -178,9 +178,7 @@ class Result(Document, Reportable):
 
     def _distributions(self) -> Rows:
         columns = {
-            name: {"std deviation": output.std}
-            | {f"{100 * p:g}% quantile": value for p, value in output.quantiles.items()}
-            | {f"mean of lowest {100 * p:g}%": v for p, v in output.expected_shortfalls.items()}
+            name: spread_in_words(output)
             for name, output in self.outputs.items()
             if not output.probability and not output.nonfinite
         }
@@ -193,6 +191,15 @@ def spread_of(output: Output) -> dict[str, Estimate]:
     """The figures of an output's distribution, by their suffixes."""
     figures = {"std": output.std} | {f"quantile_{p}": v for p, v in output.quantiles.items()}
     return figures | {f"shortfall_{p}": v for p, v in output.expected_shortfalls.items()}
+
+
+def spread_in_words(output: Output) -> dict[str, Estimate]:
+    """The same figures, by their names in a table."""
+    return (
+        {"std deviation": output.std}
+        | {f"{100 * p:g}% quantile": value for p, value in output.quantiles.items()}
+        | {f"mean of lowest {100 * p:g}%": v for p, v in output.expected_shortfalls.items()}
+    )
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,4 +1,5 @@
 import csv
+import sys
 
 import numpy as np
 import pytest
@@ -71,7 +72,7 @@ def test_an_interrupted_export_leaves_the_old_file(tmp_path):
 
 
 def test_the_command_refuses_what_it_cannot_write(tmp_path, monkeypatch):
-    monkeypatch.setattr("mcsim.io.paths.find_spec", lambda name: None)
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     monkeypatch.setattr("mcsim.cli.common.use_compile_cache", lambda: None)
     for name, count, fix in (
         ("a.txt", "1", ".csv"),

@@ -105,7 +105,7 @@ def test_a_strategy_beside_its_scenario(mcsim, tmp_path):
         (["run", "endowmnet"], "Did you mean 'endowment'"),
         (["examples", "endowmnet"], "Did you mean 'endowment'"),
         (["run", "endowment", "--out", "missing/result.json"], "does not exist"),
-        (["run", "endowment", "--out", "result.xlsx"], ".json or .csv"),
+        (["run", "endowment", "--out", "result.xls"], ".csv or .xlsx"),
     ],
 )
 def test_bad_input_exits_with_status_2(mcsim, arguments, message):
