@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import BinaryIO
 
 from openpyxl import Workbook
@@ -17,7 +18,8 @@ from mcsim.formats.wording import figure
 
 MOST_ROWS, MOST_COLUMNS, MOST_CHARACTERS = 2**20 - 1, 2**14, 2**15 - 1
 """Excel's limits, less a row for the header."""
-_WIDEST = 90
+_WIDEST, _LINE = 90, 15
+"""The characters in a column, and the points in a line."""
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})|\A\s(?=\s*\Z)")
 """What XML cannot carry, what a reader would take for an escape, and a blank that it would drop."""
 _HEADINGS = {
@@ -51,21 +53,36 @@ def write_workbook(file: BinaryIO, sheets: Mapping[str, list[Record]]) -> None:
 
 def _fill(sheet: Worksheet, rows: list[Record], columns: list[str]) -> None:
     headings = [_HEADINGS.get(key, key.replace("_stderr", " standard error")) for key in columns]
-    sides = []
+    sides, widths = [], []
     for number, (key, heading) in enumerate(zip(columns, headings, strict=True), 1):
-        values = [row[key] for row in rows if row.get(key) is not None]
+        values = [row.get(key) for row in rows]
         sides.append("left" if any(isinstance(x, str) for x in values) else "right")
         width = max([*map(len, heading.split()), *map(_width, values), 8])  # a heading wraps
-        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST) + 4
+        widths.append(min(width, _WIDEST) + 1)
+        sheet.column_dimensions[get_column_letter(number)].width = widths[-1] + 3
     sheet.freeze_panes = "B2" if len(columns) > 2 else "A2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(columns))}{len(rows) + 1}"
 
     header = [_cell(sheet, heading, side) for heading, side in zip(headings, sides, strict=True)]
     for cell in header:
         cell.font, cell.fill = _BOLD, _SHADED
+    # Not every program fits a row to its text. The header's last line is for the filters' buttons.
+    sheet.row_dimensions[1].height = _height(headings, widths) + _LINE
     sheet.append(header)
-    for row in rows:
-        sheet.append([_cell(sheet, row.get(k), s) for k, s in zip(columns, sides, strict=True)])
+    for number, row in enumerate(rows, 2):
+        values = [row.get(key) for key in columns]
+        if (height := _height(values, widths)) > _LINE:
+            sheet.row_dimensions[number].height = height
+        sheet.append([_cell(sheet, x, side) for x, side in zip(values, sides, strict=True)])
+
+
+def _height(values: Sequence[str | float | None], widths: list[int]) -> int:
+    lines = [
+        sum(len(textwrap.wrap(line, width)) or 1 for line in x[:2000].split("\n"))
+        for x, width in zip(values, widths, strict=True)
+        if isinstance(x, str) and (len(x) > width or "\n" in x)
+    ]
+    return _LINE * min(max(lines, default=1), 20)
 
 
 def _cell(sheet: Worksheet, value: str | float | None, side: str) -> Cell:
@@ -79,7 +96,7 @@ def _cell(sheet: Worksheet, value: str | float | None, side: str) -> Cell:
         cell.quotePrefix = not value[:1].isalpha()  # it stays text when the cell is edited
     else:
         cell = WriteOnlyCell(sheet, value)
-        if value is not None and not isinstance(value, bool):
+        if value is not None:
             cell.number_format = _format(value)
     cell.alignment = _PLACED[side]
     return cell
@@ -98,6 +115,8 @@ def _escaped(text: str) -> str:
 
 def _format(number: float) -> str:
     """At least three leading digits. The cell holds the rest."""
+    if isinstance(number, bool):
+        return '"TRUE";"TRUE";"FALSE"'  # LibreOffice would show 1 or 0
     if isinstance(number, int):
         return "0"
     percent = isinstance(number, Share)
