@@ -113,7 +113,7 @@ def _locate(source: str | os.PathLike[str]) -> Path:
 
 def _parse(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".xlsx", ".parquet"):
-        problem = "expected a scenario, or a saved result. Only one saved as .json opens again."
+        problem = "expected a saved result or a scenario. Only a result saved as .json opens again."
         raise InputError(str(path), problem)
     text = read_text(path, _LIMIT)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
