@@ -1,14 +1,13 @@
 """`mcsim data`, and the options of the commands that read a data file."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from mcsim.cli.common import Json, show
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, text or a workbook.")]
 Units = Annotated[
@@ -77,14 +76,14 @@ def data(
 
     def returns() -> ReturnsSummary:
         summary = ReturnsSummary.of(ReturnsFile(place, start, end), values, units)
-        summary.errors = list(map(_as_option, summary.errors))
+        summary.errors = list(map(as_option, summary.errors))
         return summary
 
     for_dates = _given(units=units, start=start, end=end, day_first=day_first)
     for_ages = _given(year=year, sex=sex, column=column, age=age, interest=interest)
     if values is not None:
         (for_dates if values in KINDS else for_ages).insert(0, "values")
-    with keys_as_options():
+    with restated(as_option):
         source = Source.open(file)
         by_age = source.is_xml or ages.holds_ages(source, sheet)
         if by_age and for_dates and not for_ages:
@@ -106,16 +105,8 @@ def data(
         show(life_table() if by_age else returns(), json)
 
 
-@contextmanager
-def keys_as_options() -> Iterator[None]:
+def as_option(error: InputError) -> InputError:
     """Let an error about a scenario's key name the option that stands for it."""
-    try:
-        yield
-    except InputError as error:
-        raise _as_option(error) from None
-
-
-def _as_option(error: InputError) -> InputError:
     names = {"file": "", "day_first": "--day-first or --month-first"}
     return InputError(names.get(error.field, f"--{error.field.replace('_', '-')}"), error.problem)
 

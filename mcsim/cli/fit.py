@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 import typer
 
 from mcsim.cli.common import Json, show
-from mcsim.cli.data import DayFirst, Decimal, End, File, Sheet, Start, Table, Units, keys_as_options
-from mcsim.core.errors import InputError
+from mcsim.cli.data import DayFirst, Decimal, End, File, Sheet, Start, Table, Units, as_option
+from mcsim.core.errors import InputError, restated
 
 Held = Annotated[
     Literal["returns", "prices", "yields"] | None, typer.Option(help="What that column holds.")
@@ -59,7 +59,7 @@ def fit(
     from mcsim.data.returns.periods import join
     from mcsim.data.source import TableFile
 
-    with keys_as_options():
+    with restated(as_option):
         record = join(
             ReturnsFile(TableFile(file, sheet, table, decimal, day_first), start, end),
             assets or (),

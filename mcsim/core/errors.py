@@ -1,7 +1,7 @@
 """The one error for bad input, which names the field at fault and the fix."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -31,6 +31,15 @@ def within(parent: str) -> Iterator[None]:
             error.field = ".".join(filter(None, (parent, error.field)))
             error.args = (error.field, error.problem)
         raise
+
+
+@contextmanager
+def restated(restate: Callable[[InputError], InputError]) -> Iterator[None]:
+    """Raise what `restate` makes of an error, such as the same problem under another key."""
+    try:
+        yield
+    except InputError as error:
+        raise restate(error) from None
 
 
 def suggest(name: object, valid: Iterable[str]) -> str:

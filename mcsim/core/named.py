@@ -43,6 +43,13 @@ PerAsset = Annotated[Any, _per_asset]
 """A number, a list with one for each asset, or a table by name. Once prepared, it is no table."""
 
 
+def per_asset(name: str, values: Any, count: int) -> np.ndarray:
+    """One entry for each asset, from a list or from one number that they share."""
+    if np.ndim(values) and len(values) != count:
+        raise InputError(name, f"{len(values)} given. Give one number, or a list of {count}.")
+    return np.zeros(count) + values
+
+
 def position(name: str, names: Sequence[str]) -> int:
     """Where an asset stands among the market's `names`."""
     if not names:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 from mcsim.core.fields import Matrix, Range, convert, convert_field
 from mcsim.core.files import read_bytes, write_atomically
 from mcsim.core.spec import Spec
@@ -99,10 +99,8 @@ class Network(Spec):
     def from_value(cls, value: object) -> Self:
         if not isinstance(value, str | Path):
             return super().from_value(value)
-        try:
+        with restated(lambda error: InputError("", str(error))):
             return cls.load(convert(Path, value))
-        except InputError as error:
-            raise InputError("", str(error)) from None
 
     def _digest(self) -> str:
         numbers = np.concatenate([self.sizes, *map(np.ravel, self.layers)])

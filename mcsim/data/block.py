@@ -73,8 +73,10 @@ class Block(Generic[Key]):
         return [self.header.cell(column), *others]
 
 
-def select(blocks: Sequence[Block[Key]], wanted: str | int) -> list[Block[Key]]:
+def select(blocks: Sequence[Block[Key]], wanted: str | int | None) -> list[Block[Key]]:
     """The tables that have `wanted` as a label, or else as their number, or else in a title."""
+    if wanted is None:
+        return list(blocks)
     text = str(wanted)
     parts = set(map(plain, text.split(",")))
 
@@ -97,6 +99,13 @@ def select(blocks: Sequence[Block[Key]], wanted: str | int) -> list[Block[Key]]:
         problem = f"{blocks[0].sheet.file} has no table {text!r}. Choose from: {listed(blocks)}."
         raise InputError("table", problem)
     return found
+
+
+def only(blocks: Sequence[Block[Key]], wanted: str | int | None) -> Block[Key]:
+    """The one table that is `wanted`."""
+    if len(found := select(blocks, wanted)) > 1:
+        raise which(found)
+    return found[0]
 
 
 def which(blocks: Sequence[Block[Key]]) -> InputError:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Container
 from functools import cached_property
 from typing import Generic
 
@@ -11,7 +12,8 @@ import numpy as np
 from mcsim.core.errors import InputError
 from mcsim.data import numbers
 from mcsim.data.block import Block, Key
-from mcsim.data.names import count, distinct, some
+from mcsim.data.names import distinct, some
+from mcsim.formats.wording import count
 
 Faults = dict[int, InputError]
 """What is wrong with some of a table's rows, by their position. It matters only if one is used."""
@@ -36,9 +38,28 @@ class Columns(Generic[Key]):
         """Those that are not empty."""
         return list(self._cells[column].values())
 
-    def holds_numbers(self, column: int) -> bool:
-        present = [cell for cell in self.cells(column) if not numbers.is_missing(cell)]
-        return 2 * sum(map(numbers.is_number, present)) >= max(len(present), 1)
+    @cached_property
+    def numeric(self) -> dict[int, str]:
+        """The names of those that mostly hold numbers."""
+
+        def holds_numbers(column: int) -> bool:
+            present = [cell for cell in self.cells(column) if not numbers.is_missing(cell)]
+            return 2 * sum(map(numbers.is_number, present)) >= max(len(present), 1)
+
+        return {j: name for j, name in self.names.items() if holds_numbers(j)}
+
+    def sound(
+        self, column: int, rows: Container[int] | None = None, ragged: bool = False
+    ) -> tuple[np.ndarray, bool]:
+        """Like `numbers`, but raises the first fault in `rows`, by default in any.
+
+        Unless the table may be `ragged`, a row of the wrong width is a fault too.
+        """
+        values, signed, faults = self.numbers(column)
+        faults = faults if ragged else self.widths()[0] | faults
+        for i in sorted(i for i in faults if rows is None or i in rows):
+            raise faults[i]
+        return values, signed
 
     def numbers(self, column: int) -> tuple[np.ndarray, bool, Faults]:
         """A column's values as written, and whether they have percent signs.
@@ -83,11 +104,10 @@ class Columns(Generic[Key]):
             if not spills and trusted and (widths[row.width] > 1 or i == 0):
                 short.append(row.line)
                 continue
-            faults[i] = InputError(
-                "file",
-                f"{self.file}, line {row.line}: there are {row.width} cells under a "
-                f"header of {header.width}. Give each row one cell for each column, and put "
-                "quotes around a cell that contains the separator.",
+            faults[i] = block.sheet.fault(
+                row.line,
+                f"there are {row.width} cells under a header of {header.width}. Give each row one "
+                "cell for each column, and put quotes around a cell that contains the separator.",
             )
         note = f"The last cells are taken as missing in {count(len(short), 'short row')}"
         return faults, [f"{note}: line {some(short)}."] * bool(short)

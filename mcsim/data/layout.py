@@ -128,34 +128,26 @@ def _side_by_side(
         yield key, [row for row in parts if row.cells]
 
 
-class _Run(NamedTuple, Generic[Key]):
-    """Rows with keys that follow each other, and the rows without keys before them."""
-
-    before: list[Row]
-    rows: list[Row]
-    keys: list[Key]
-
-
 def _stacked(
     sheet: Sheet, rows: list[Row], key: KeyColumn[Key], axis: Axis[Key]
 ) -> list[Block[Key]]:
     """The tables that lie one below another in the same columns."""
-    runs, rest = _runs(rows, key, axis)
+    runs, rest = _runs(sheet, rows, key, axis)
     blocks: list[Block[Key]] = []
     seen: dict[Key, Row] = {}
     for run in runs:
-        header = find_header(run.before, run.rows[0], key.columns[0], axis.is_name)
+        header = find_header(run.above, run.rows[0], key.columns[0], axis.is_name)
         if blocks and not _starts_table(run, header, blocks[-1], seen, axis):
             block = blocks[-1]
             if axis.grain(run.keys[0]) != axis.grain(block.keys[0]):
                 block.skipped += run.rows
                 continue
-            block.skipped += run.before
+            block.skipped += run.above
             block.rows += run.rows
             block.keys += run.keys
         else:
-            header = header or (blocks[-1].header if blocks else Row(0, {}))
-            blocks.append(Block(sheet, key.columns, header, run.before, run.rows, run.keys))
+            run.header = header or (blocks[-1].header if blocks else run.header)
+            blocks.append(run)
             seen = {}
         seen.update(zip(run.keys, run.rows, strict=True))
     if blocks:
@@ -164,10 +156,10 @@ def _stacked(
 
 
 def _runs(
-    rows: list[Row], key: KeyColumn[Key], axis: Axis[Key]
-) -> tuple[list[_Run[Key]], list[Row]]:
-    """The runs of rows, and the rows after the last."""
-    runs: list[_Run[Key]] = []
+    sheet: Sheet, rows: list[Row], key: KeyColumn[Key], axis: Axis[Key]
+) -> tuple[list[Block[Key]], list[Row]]:
+    """Each run of rows with keys, as a table with no header yet; and the rows after the last."""
+    runs: list[Block[Key]] = []
     before: list[Row] = []
     valued = list(map(key.has_values, rows))
 
@@ -193,18 +185,18 @@ def _runs(
                 last.rows.append(row)
                 last.keys.append(found)
                 continue
-        runs.append(_Run(before, [row], [found]))
+        runs.append(Block(sheet, key.columns, Row(0, {}), before, [row], [found]))
         before = []
     return runs, before
 
 
 def _starts_table(
-    run: _Run[Key], header: Row | None, block: Block[Key], seen: dict[Key, Row], axis: Axis[Key]
+    run: Block[Key], header: Row | None, block: Block[Key], seen: dict[Key, Row], axis: Axis[Key]
 ) -> bool:
     """Whether a run is a table of its own, and not the rest of `block` after a break."""
-    text = [row for row in run.before if not row.is_data or row == header]
+    text = [row for row in run.above if not row.is_data or row == header]
     if axis.grain(run.keys[0]) != axis.grain(block.keys[0]):
-        return bool(run.before) or min(len(run.rows), len(block.rows)) > 1
+        return bool(run.above) or min(len(run.rows), len(block.rows)) > 1
     pairs = zip(run.keys, run.rows, strict=True)
     clashes = sum(key in seen and seen[key].cells != row.cells for key, row in pairs)
     if clashes > 1 or (clashes and text):

@@ -59,10 +59,6 @@ def plain(name: str) -> str:
     return words(name).replace(" ", "")
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def some(items: Sequence[object] | np.ndarray, limit: int = 4) -> str:
     """A list of up to `limit` items whole; of a longer one, the first few and the last."""
     shown = items if len(items) <= limit else [*items[: limit - 2], "...", items[-1]]

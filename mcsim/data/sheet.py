@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from mcsim.core.errors import InputError
 from mcsim.data.numbers import is_number
 
 SAMPLE = 400
@@ -49,6 +50,9 @@ class Sheet(NamedTuple):
     """That of delimited text."""
     name: str = ""
     """That of a workbook's sheet."""
+
+    def fault(self, line: int, problem: str) -> InputError:
+        return InputError("file", f"{self.file}, line {line}: {problem}")
 
 
 def _text(cell: object) -> str:

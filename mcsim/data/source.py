@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim import examples
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 from mcsim.core.files import decode, read_bytes
 from mcsim.data import workbook
 from mcsim.data.sheet import SAMPLE, Row, Sheet
@@ -43,10 +43,8 @@ class Source(NamedTuple):
     @classmethod
     def open(cls, path: Path) -> "Source":
         path = located(path)
-        try:
+        with restated(lambda error: InputError("file", str(error))):
             return cls(path.name, read_bytes(path, MAX_BYTES))
-        except InputError as error:
-            raise InputError("file", str(error)) from None
 
     @property
     def is_xml(self) -> bool:
@@ -54,10 +52,8 @@ class Source(NamedTuple):
         return start.lower().startswith((b"<?xml", b"<xtbml", b"<!doctype xtbml", b"<!--"))
 
     def text(self) -> str:
-        try:
+        with restated(lambda error: InputError("file", str(error))):
             return decode(self.content, self.name)
-        except InputError as error:
-            raise InputError("file", str(error)) from None
 
     def sheet(self, name: str | None = None) -> Sheet:
         """The file's cells; `name` picks one of a workbook's sheets."""
@@ -76,21 +72,18 @@ def _sheet(source: Source, name: str | None) -> Sheet:
     if re.match(r"\s*<(!doctype|html|\?xml)|\s*(\{|\[\s*[\[{])", text, re.IGNORECASE):
         problem = f"{source.name} is HTML, XML or JSON, and not a table. Save it as CSV."
         raise InputError("file", problem)
-    separator = _separator(text)
-    try:
-        return Sheet(source.name, split(text, separator), separator)
-    except csv.Error as error:
-        raise InputError("file", f"{source.name} is not a table: {error}.") from None
+    separator = _separator(source.name, text)
+    return Sheet(source.name, split(source.name, text, separator), separator)
 
 
-def _separator(text: str) -> str:
+def _separator(file: str, text: str) -> str:
     """The first separator that gives most rows numbers: a comma may be a decimal mark."""
     sample = "\n".join(line[:10_000] for line in text.split("\n", SAMPLE)[:SAMPLE])
-    scores = {mark: sum(row.is_data for row in split(sample, mark, "")) for mark in "\t;|, "}
+    scores = {mark: sum(row.is_data for row in split(file, sample, mark, "")) for mark in "\t;|, "}
     return next(mark for mark, score in scores.items() if score >= 0.6 * max(scores.values()))
 
 
-def split(text: str, separator: str, joiner: str = "\n") -> list[Row]:
+def split(file: str, text: str, separator: str, joiner: str = "\n") -> list[Row]:
     lines = text.split("\n")
     if separator == " ":
         lines = [" ".join(line.split()) for line in lines]
@@ -100,7 +93,10 @@ def split(text: str, separator: str, joiner: str = "\n") -> list[Row]:
         rows = [_row(reader.line_num, cells) for cells in reader]
     except csv.Error:
         # A stray quotation mark must not swallow the lines below it.
-        rows = [_row(n, next(csv.reader([line], **dialect))) for n, line in enumerate(lines, 1)]
+        try:
+            rows = [_row(n, next(csv.reader([line], **dialect))) for n, line in enumerate(lines, 1)]
+        except csv.Error as error:
+            raise InputError("file", f"{file} is not a table: {error}.") from None
     return [row for row in rows if row.cells]
 
 

@@ -10,9 +10,11 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from xml.etree.ElementTree import Element
 
 from mcsim.core.errors import InputError, suggest
+from mcsim.data.names import matching
 from mcsim.data.sheet import SAMPLE, Row, Sheet
 
 _ZIP = b"PK\x03\x04"
@@ -32,43 +34,47 @@ def is_workbook(content: bytes) -> bool:
 
 def read(file: str, content: bytes, wanted: str | None, max_unpacked: int) -> Sheet:
     """The sheet that is `wanted`, or else the only one with a table."""
+    with unreadable(file), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which are not read
+        sheets = open_sheets(file, content, max_unpacked)
+        name = _with_table(file, sheets) if wanted is None else named(file, list(sheets), wanted)
+        return Sheet(file, [row for row in sheets[name]() if row.cells] if name else [], name=name)
+
+
+@contextmanager
+def unreadable(file: str, kind: str = "a workbook") -> Iterator[None]:
+    """A damaged file makes the libraries that read it fail in any way at all."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            sheets = _open(file, content, max_unpacked)
-            name = _choose(file, sheets, wanted)
-            rows = [row for row in sheets[name]() if row.cells] if name else []
+        yield
     except (InputError, ImportError, MemoryError):
         raise
-    except Exception as error:  # a damaged file makes these libraries fail in any way at all
-        problem = f"{file} cannot be read as a workbook ({error})."
+    except Exception as error:
         fix = "Unzip it if it is an archive; otherwise save it again, with no password."
-        raise InputError("file", f"{problem} {fix}") from None
-    return Sheet(file, rows, name=name)
+        raise InputError("file", f"{file} cannot be read as {kind} ({error}). {fix}") from None
 
 
-def sheet_names(file: str, content: bytes, max_unpacked: int) -> list[str]:
-    return list(_open(file, content, max_unpacked))
+def named(file: str, names: list[str], wanted: str) -> str:
+    if not (found := matching(wanted, names)):
+        raise InputError("sheet", f"{file} has no sheet {wanted!r}. {suggest(wanted, names)}")
+    return _only(file, found)
 
 
-def _choose(file: str, sheets: Sheets, wanted: str | None) -> str:
+def _with_table(file: str, sheets: Sheets) -> str:
     def has_table(name: str) -> bool:
         rows = itertools.islice((row for row in sheets[name]() if row.cells), SAMPLE)
         return len(list(itertools.islice((row for row in rows if row.is_data), 2))) == 2
 
-    if wanted is not None:
-        chosen = [name for name in sheets if name.strip().casefold() == wanted.strip().casefold()]
-        if not chosen:
-            raise InputError("sheet", f"{file} has no sheet {wanted!r}. {suggest(wanted, sheets)}")
-    else:
-        chosen = list(filter(has_table, sheets) if len(sheets) > 1 else sheets)
-    if len(chosen) > 1:
-        problem = f"{file} has tables on several sheets. Choose from: {', '.join(chosen)}."
+    return _only(file, list(filter(has_table, sheets) if len(sheets) > 1 else sheets))
+
+
+def _only(file: str, names: list[str]) -> str:
+    if len(names) > 1:
+        problem = f"{file} has tables on several sheets. Choose from: {', '.join(names)}."
         raise InputError("sheet", problem)
-    return chosen[0] if chosen else ""
+    return names[0] if names else ""
 
 
-def _open(file: str, content: bytes, max_unpacked: int) -> Sheets:
+def open_sheets(file: str, content: bytes, max_unpacked: int) -> Sheets:
     if not content.startswith(_ZIP):
         try:
             return _xlrd(content)

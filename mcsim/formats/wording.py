@@ -10,7 +10,7 @@ _NUMBER = re.compile(r"(?<![\w.])-?\d[\d,.]*(?:e[-+]?\d+)?")
 
 def count(number: float, noun: str) -> str:
     """Such as "1 path" or "1,000 paths"."""
-    digits = f"{number:,}" if isinstance(number, int) else f"{number:g}"
+    digits = f"{number:g}" if isinstance(number, float) else f"{number:,}"
     return f"{digits} {noun}" if number == 1 else f"{digits} {noun}s"
 
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,24 +12,18 @@ REPAIRABLE = 0.01
 """The most that a repair may move a correlation: one unit of the last digit usually published."""
 
 
-class Law(NamedTuple):
-    """In the terms of Black-Scholes."""
-
-    drift: np.ndarray
-    volatility: np.ndarray
-    correlation: np.ndarray
-    notes: list[str]
-
-
 def lognormal(
     names: Sequence[str],
     expected: np.ndarray,
     volatility: np.ndarray,
     correlation: np.ndarray,
     geometric: bool,
-) -> Law:
-    """Match the figures exactly, after any repair of correlations that rounding has spoilt."""
-    _check(names, correlation)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]:
+    """Match the figures exactly, after any repair of correlations that rounding has spoilt.
+
+    Returns:
+        The drifts, volatilities and correlations of Black-Scholes, and a note on any repair.
+    """
     mean = 1 + expected
     if geometric:
         mean = mean * np.sqrt((1 + np.sqrt(1 + 4 * (volatility / mean) ** 2)) / 2)
@@ -42,7 +35,7 @@ def lognormal(
     logs = np.eye(len(mean))
     logs[free] = np.log1p(np.maximum(correlation * spread, -0.999)[free]) / scale[free]
     if correlations.possible(logs):
-        return Law(np.log(mean), sigma, logs, [])
+        return np.log(mean), sigma, logs, []
 
     logs, repaired = _nearest(logs.tobytes(), len(logs)), correlation.copy()
     repaired[free] = np.expm1(logs * scale)[free] / spread[free]
@@ -66,21 +59,7 @@ def lognormal(
         f"The correlations are slightly impossible together{cause}, so the nearest possible ones "
         f"were used. The largest change is {largest}. Give more digits to avoid this."
     )
-    return Law(np.log(mean), sigma, logs, [note])
-
-
-def _check(names: Sequence[str], matrix: np.ndarray) -> None:
-    faults = {
-        "but must be from -1 to 1": np.abs(matrix) > 1 + 1e-9,
-        "but must be 1. Give correlations, not covariances": np.diag(
-            abs(np.diag(matrix) - 1) > 1e-9
-        ),
-        "but {:g} the other way round. Make them equal": np.abs(matrix - matrix.T) > 1e-9,
-    }
-    for problem, wrong in faults.items():
-        for i, j in np.argwhere(wrong)[:1]:
-            entry = f"that of {names[i]!r} with {names[j]!r} is {matrix[i, j]:g}"
-            raise InputError("correlation", f"{entry}, {problem.format(matrix[j, i])}.")
+    return np.log(mean), sigma, logs, [note]
 
 
 @functools.lru_cache(maxsize=4)  # a run asks for its market's law many times

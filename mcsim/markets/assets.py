@@ -23,11 +23,9 @@ def check_assets(name: str, values: Any, volatility: Any, correlation: Any) -> N
     if np.size(volatility) != count:
         counts = f"{np.size(volatility)} given, but {name} has {count}"
         raise InputError("volatility", f"{counts}. Give one of each for every asset.")
-    correlations.check(correlation, count)
-
-
-def per_asset(name: str, values: Any, count: int) -> np.ndarray:
-    """One entry for each asset, from a list or from one number that they share."""
-    if np.ndim(values) and len(values) != count:
-        raise InputError(name, f"{len(values)} given. Give one number, or a list of {count}.")
-    return np.zeros(count) + values
+    matrix = correlations.checked(correlation, [f"asset {i}" for i in range(count)])
+    if not correlations.possible(matrix):
+        # The margin keeps it valid at four decimals.
+        valid = np.round(correlations.nearest(matrix, margin=5e-5 * count), 4).tolist()
+        problem = f"these are impossible together. The nearest valid matrix is {valid}."
+        raise InputError("correlation", problem)

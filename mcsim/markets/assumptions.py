@@ -1,14 +1,12 @@
 """Black-Scholes, stated as consultants publish it: by simple returns over a year."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 from mcsim.core.fields import Rate, convert_field
 from mcsim.core.market import Clock, Market, Returns
 from mcsim.core.setup import Setup
@@ -113,13 +111,10 @@ class Assumptions(Market[object, BlackScholes]):
         names, figures = self.asset_names, self._figures()
         expected, volatility = (self._per_asset(key, names, figures) for key in _FIGURES)
         cash, inflation = (self._rate(key, figures) for key in ("cash", "inflation"))
-        law = lognormal(
-            names, expected, volatility, self._matrix(names), self.average == "geometric"
-        )
-        model = BlackScholes(
-            math.log1p(cash), law.drift, law.volatility, np.clip(law.correlation, -1, 1), inflation
-        )
-        return model, [*(figures.notes if figures else ()), *law.notes]
+        given = expected, volatility, self._matrix(names)
+        drift, sigma, matrix, notes = lognormal(names, *given, self.average == "geometric")
+        model = BlackScholes(math.log1p(cash), drift, sigma, np.clip(matrix, -1, 1), inflation)
+        return model, [*(figures.notes if figures else ()), *notes]
 
     def _figures(self) -> "Figures | None":
         if self.file is None:
@@ -172,11 +167,7 @@ class Assumptions(Market[object, BlackScholes]):
                 "give a matrix, its lower triangle, one number for every pair, or a file in which "
                 "the assets' names head both the rows and the columns.",
             )
-        matrix = correlations.as_matrix(matrix, count)
-        if matrix.shape != (count, count):
-            shape = f"this is {matrix.shape[0]} by {matrix.shape[1]}"
-            raise InputError("correlation", f"{shape}, but assets has {count}. Make them agree.")
-        return matrix
+        return correlations.checked(matrix, list(map(repr, names)))
 
     def _read_matrix(self, names: tuple[str, ...]) -> np.ndarray | None:
         file = self.correlation or self.file
@@ -187,16 +178,12 @@ class Assumptions(Market[object, BlackScholes]):
 
         sheet = self.correlation_sheet or (self.sheet if file == self.file else None)
         place = TableFile(file, sheet, self.correlation_table, self.decimal)
-        with _about_correlation():
+        with restated(_about_correlation):
             table = tables.find(place, lambda t: bool(t.matrix))
             return figures.correlations(table, names) if table else None
 
 
-@contextmanager
-def _about_correlation() -> Iterator[None]:
-    """Point the readers' errors at the keys that describe the file of correlations."""
+def _about_correlation(error: InputError) -> InputError:
+    """Point a reader's error at the keys that describe the file of correlations."""
     keys = {"file": "correlation", "sheet": "correlation_sheet", "table": "correlation_table"}
-    try:
-        yield
-    except InputError as error:
-        raise InputError(keys.get(error.field, error.field), error.problem) from None
+    return InputError(keys.get(error.field, error.field), error.problem)

@@ -1,5 +1,6 @@
 """Checking and factorising a correlation matrix."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,21 +30,23 @@ def as_matrix(correlation: Any, assets: int) -> np.ndarray:
     return np.asarray(correlation)
 
 
-def check(correlation: Any, assets: int) -> None:
-    matrix = as_matrix(correlation, assets)
-    if matrix.shape != (assets, assets):
-        problem = f"this is {matrix.shape[0]} by {matrix.shape[1]}. Give {assets} by {assets}."
-    elif not np.allclose(matrix, matrix.T, rtol=0, atol=_ROUNDING):
-        problem = "this is not symmetric. Give entry (i, j) the value of entry (j, i)."
-    elif not np.allclose(np.diag(matrix), 1, rtol=0, atol=_ROUNDING):
-        problem = "the diagonal must be all 1. Give correlations, not covariances."
-    elif not possible(matrix):
-        # The margin keeps it valid at four decimals.
-        valid = np.round(nearest(matrix, margin=5e-5 * assets), 4).tolist()
-        problem = f"these are impossible together. The nearest valid matrix is {valid}."
-    else:
-        return
-    raise InputError("correlation", problem)
+def checked(correlation: Any, names: Sequence[str]) -> np.ndarray:
+    """The full matrix of these assets, if each of its entries is sound."""
+    matrix, count = as_matrix(correlation, len(names)), len(names)
+    if matrix.shape != (count, count):
+        shape = f"this is {matrix.shape[0]} by {matrix.shape[1]}, but the assets are {count}"
+        raise InputError("correlation", f"{shape}. Give {count} by {count}.")
+    off_one, uneven = np.diag(abs(np.diag(matrix) - 1)), abs(matrix - matrix.T)
+    faults = {
+        "but must be from -1 to 1": abs(matrix) - 1,
+        "but the diagonal must be all 1. Give correlations, not covariances": off_one,
+        "but {:g} the other way round, so the matrix is not symmetric. Make them equal": uneven,
+    }
+    for problem, excess in faults.items():
+        for i, j in np.argwhere(excess > _ROUNDING)[:1]:
+            entry = f"that of {names[i]} with {names[j]} is {matrix[i, j]:g}"
+            raise InputError("correlation", f"{entry}, {problem.format(matrix[j, i])}.")
+    return matrix
 
 
 def possible(matrix: np.ndarray) -> bool:

@@ -18,12 +18,12 @@ from scipy.special import pdtrc
 from mcsim.core.errors import InputError
 from mcsim.core.fields import Range, Rate, Vector
 from mcsim.core.market import Clock, Market, Returns
-from mcsim.core.named import check_names
+from mcsim.core.named import check_names, per_asset
 from mcsim.core.setup import Draws, Setup
 from mcsim.kernels.scalars import at_least
 from mcsim.kernels.shapes import Number, Numbers, Scalars
 from mcsim.kernels.vectors import dot, each
-from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets, per_asset
+from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.markets.lognormal import Diffusion, Lognormal, steady_rates
 

@@ -15,13 +15,13 @@ from jax import Array
 from mcsim.core.errors import InputError, within
 from mcsim.core.fields import Range, Rate, Vector
 from mcsim.core.market import Clock, Market, Returns
-from mcsim.core.named import check_names
+from mcsim.core.named import check_names, per_asset
 from mcsim.core.setup import Draws, Setup
 from mcsim.kernels.shapes import Number, Numbers, Scalar, Scalars
 from mcsim.kernels.table import Table
 from mcsim.kernels.vectors import dot, each
 from mcsim.markets import correlation as correlations
-from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets, per_asset
+from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets
 from mcsim.markets.lognormal import Diffusion, Lognormal, steady_prices
 from mcsim.markets.reverting import Inflation, ShortRate, duration
 

@@ -1,15 +1,12 @@
 """What a fund loses on the way: fees on its holdings, and charges on what it does."""
 
-from typing import Annotated, ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 
 from mcsim.core.component import Component
-from mcsim.core.errors import InputError
 from mcsim.core.fields import Range
 from mcsim.core.move import Move
-from mcsim.core.setup import Setup
 from mcsim.kernels.shapes import Number, Scalars
 from mcsim.kernels.vectors import dot, each, total
 from mcsim.strategies.parts.state import Position
@@ -88,14 +85,6 @@ class Fees(NamedTuple):
 
     per_step: Scalars
     """Each asset's fee times the step's length."""
-
-    @classmethod
-    def of(cls, fees: float | np.ndarray, setup: Setup) -> Self:
-        """On the host, from one fee per year for all assets, or one for each."""
-        if np.ndim(fees) and np.size(fees) != setup.assets:
-            problem = f"{np.size(fees)} given. Give one number, or a list of {setup.assets}."
-            raise InputError("fees", problem)
-        return cls(fees * np.full(setup.assets, setup.dt))
 
     def charged(self, weights: Scalars, move: Move) -> tuple[Number, Scalars]:
         """The share of the fund that the fees leave, and the weights of what is left."""

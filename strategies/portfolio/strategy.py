@@ -10,7 +10,7 @@ from mcsim.core.errors import InputError, within
 from mcsim.core.fields import NonNegative, Range, is_traced
 from mcsim.core.mortality import Age, Mortality
 from mcsim.core.move import Move
-from mcsim.core.named import PerAsset
+from mcsim.core.named import PerAsset, per_asset
 from mcsim.core.quantity import Quantity
 from mcsim.core.setup import Draws, Setup
 from mcsim.core.strategy import Approximation, Strategy
@@ -136,7 +136,8 @@ class Portfolio(Strategy[State, Plan]):
     def prepare(self, setup: Setup) -> Plan:
         check_each([] if self.weights is None else [self.weights], setup)
         rebalancing = self._rebalancing(setup)
-        fees = None if self.fees is None else Fees.of(self.fees, setup)
+        yearly = None if self.fees is None else per_asset("fees", self.fees, setup.assets)
+        fees = None if yearly is None else Fees(yearly * setup.dt)
         if is_traced((self, setup)):
             tolerance = rounding.with_risk(self.wealth, 0.0, setup)
         else:

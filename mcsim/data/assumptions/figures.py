@@ -44,14 +44,11 @@ class Figures:
         """As fractions, the figures of the rows that the user named under `field`."""
         table, column = self.table, self._columns[key]
         rows = [table.row(name, field) for name in names]
-        misaligned = table.columns.widths()[0] if not table.matrix else {}
-        for i in misaligned.keys() & rows:
-            raise misaligned[i]
-        values, signed = table.numbers(column, rows)
+        values, signed = table.columns.sound(column, rows, ragged=bool(table.matrix))
         for i in (i for i in rows if np.isnan(values[i])):
-            place = f"{table.file}, line {table.block.rows[i].line}"
             problem = f"{table.block.keys[i]!r} has no {table.figures[column]!r}."
-            raise InputError("file", f"{place}: {problem} Fill it in, or leave it out of assets.")
+            fix = "Fill it in, or leave it out of assets."
+            raise table.block.sheet.fault(table.block.rows[i].line, f"{problem} {fix}")
         return values[rows] / (100 if signed or self._in_percent() else 1)
 
     def _in_percent(self) -> bool:
@@ -60,7 +57,7 @@ class Figures:
             return self._units == "percent"
         verdicts = set()
         for key, column in self._columns.items():
-            values, signed = self.table.numbers(column, ())
+            values, signed, _ = self.table.columns.numbers(column)
             if not signed:
                 verdicts.add(bool(np.any(np.abs(values) > _LARGEST[key])))
         if len(verdicts) > 1:
@@ -70,13 +67,11 @@ class Figures:
 
     def _column(self, key: str, wanted: str | None, average: str) -> int:
         names, file = self.table.figures, self.table.file
+        headings = {j: words(name) for j, name in names.items()}
         other = next(kind for kind in _AVERAGES if kind != average)
 
-        def heading(j: int) -> str:
-            return words(names[j])
-
         def contradicts(j: int) -> bool:
-            return key == "expected" and re.search(_AVERAGES[other], heading(j)) is not None
+            return key == "expected" and re.search(_AVERAGES[other], headings[j]) is not None
 
         if wanted is not None:
             name = choose(wanted, list(names.values()), key, file)
@@ -85,9 +80,8 @@ class Figures:
                 self.notes.append(f"{name!r} was read as {average}, but looks {other}.")
             return column
         # "Expected volatility" is a volatility, so that kind is tried first.
-        found = [
-            j for j in names if next((k for k in _HEADS if _HEADS[k].search(heading(j))), "") == key
-        ]
+        kinds = {j: next((k for k in _HEADS if _HEADS[k].search(headings[j])), "") for j in names}
+        found = [j for j in names if kinds[j] == key]
         fitting = [j for j in found if not contradicts(j)]
         if found and not fitting:
             problem = f"{names[found[0]]!r} in {file} looks {other}, and not {average}."
@@ -111,7 +105,7 @@ def correlations(table: AssetTable, names: Sequence[str]) -> np.ndarray:
             raise InputError("correlation", problem)
         matrix[:, k] = np.nan  # a triangle with no diagonal needs no last column
         if columns:
-            values, signs[k] = table.numbers(columns[0], rows)
+            values, signs[k] = table.columns.sound(columns[0], rows, ragged=True)
             matrix[:, k] = values[rows]
     matrix[:, signs] /= 100
     sizes = np.abs(matrix[np.abs(matrix) > 0])

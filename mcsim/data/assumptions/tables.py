@@ -2,12 +2,10 @@
 
 import functools
 import re
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable
 
 from mcsim.core.errors import InputError, suggest
-from mcsim.data.block import Block, select, which
+from mcsim.data.block import Block, only
 from mcsim.data.columns import Columns
 from mcsim.data.layout import Axis, KeyColumn, find_blocks
 from mcsim.data.names import matching, plain, words
@@ -51,11 +49,7 @@ class AssetTable:
             j: name for j in self.columns.names if plain(name := block.header.cell(j)) in keys
         }
         """The columns that are headed by the name of a row."""
-        self.figures = {
-            j: name
-            for j, name in self.columns.names.items()
-            if j not in self.matrix and self.columns.holds_numbers(j)
-        }
+        self.figures = {j: name for j, name in self.columns.numeric.items() if j not in self.matrix}
         """The other columns of numbers."""
 
     @property
@@ -74,24 +68,13 @@ class AssetTable:
         found = [i for i, each in enumerate(keys) if each in names]
         found = [i for i in found if len(self.block.rows[i].cells) > 1] or found
         if not found:
-            near = {each.lower(): each for each in keys}
-            raise InputError(
-                key, f"{self.file} has no row {name!r}. {suggest(name, near.values())}"
-            )
+            raise InputError(key, f"{self.file} has no row {name!r}. {suggest(name, keys)}")
         if len(found) > 1:
             lines = " and ".join(str(self.block.rows[i].line) for i in found)
             raise InputError(
                 key, f"{self.file} has {name!r} on lines {lines}. Rename or remove one."
             )
         return found[0]
-
-    def numbers(self, column: int, rows: Sequence[int]) -> tuple[np.ndarray, bool]:
-        """A whole column as written, and whether it has percent signs. `rows` must be sound."""
-        values, signed, faults = self.columns.numbers(column)
-        for i in rows:
-            if i in faults:
-                raise faults[i]
-        return values, signed
 
 
 @functools.lru_cache(maxsize=4)
@@ -103,9 +86,4 @@ def find(file: TableFile, fits: Callable[[AssetTable], bool]) -> AssetTable | No
     """The one table that `fits`. Where several do, `file.table` must choose."""
     tables = _tables(Source.open(file.path), file.sheet, file.decimal)
     found = {table.block: table for table in tables if fits(table)}
-    if not found:
-        return None
-    blocks = list(found) if file.table is None else select(list(found), file.table)
-    if len(blocks) > 1:
-        raise which(blocks)
-    return found[blocks[0]]
+    return found[only(list(found), file.table)] if found else None

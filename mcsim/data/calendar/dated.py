@@ -13,8 +13,9 @@ from mcsim.data.calendar.axis import Dates
 from mcsim.data.calendar.dates import Frequency, Stamp
 from mcsim.data.columns import Columns
 from mcsim.data.layout import find_blocks
-from mcsim.data.names import count, distinct, plain, some
-from mcsim.data.sheet import SAMPLE, Sheet
+from mcsim.data.names import distinct, plain, some
+from mcsim.data.sheet import SAMPLE, Row, Sheet
+from mcsim.formats.wording import count
 
 Fault = tuple[np.datetime64, InputError]
 """What is wrong at a date. It matters only if that date is used."""
@@ -75,7 +76,7 @@ def find(
             f"{sheet.file} has no rows with a date and a number. Give it a header, a column of "
             "dates such as 2024, 2024-01 or 2024-01-31, and a column for each series.",
         )
-    chosen = found if table is None else blocks.select(found, table)
+    chosen = blocks.select(found, table)
     first = chosen[0]
     beside = [block for block in chosen[1:] if _is_beside(first, block)]
     if len(chosen) > 1 + len(beside) and (first.labels or table is not None):
@@ -89,7 +90,7 @@ def find(
 
     held = {j: part.columns for part in parts for j in part.columns.names}
     names = distinct({j: columns.block.header.cell(j) for j, columns in held.items()})
-    unused = [j for j, columns in held.items() if not columns.holds_numbers(j)]
+    unused = [j for j, columns in held.items() if j not in columns.numeric]
     if len(unused) == len(held):
         raise InputError("file", f"{sheet.file} has dates but no column of numbers. Add one.")
     notes = [note for part in parts for note in part.notes]
@@ -105,10 +106,7 @@ def find(
     if others and table is None:
         what = "a second table" if len(others) == 1 else f"{len(others)} more tables"
         fix = f"To read another, set table to {blocks.listed(others)}."
-        notes.insert(
-            0,
-            f"Read the first table, and left out {what}. {fix}",
-        )
+        notes.insert(0, f"Read the first table, and left out {what}. {fix}")
     days = np.unique(np.concatenate([part.days for part in parts]))
     faults = [fault for part in parts for fault in part.faults]
     return Dated(parts, names, days, first.keys[0].unit, parts[0].frequency, faults, notes, others)
@@ -122,7 +120,8 @@ def _is_beside(first: Block[Stamp], other: Block[Stamp]) -> bool:
 def _joined(parts: list[Part], new: Part) -> list[Part]:
     """With the new table too, if its dates and theirs make one series."""
     frequency, days = parts[0].frequency, np.unique(np.concatenate([p.days for p in parts]))
-    if new.frequency != frequency or any(_key(part) == _key(new) for part in parts):
+    taken = [part.columns.block.key_columns for part in parts]
+    if new.frequency != frequency or new.columns.block.key_columns in taken:
         return parts
     if frequency.per_year <= 12:
         # One table may date a month by its last day, and another by its last trading day.
@@ -132,10 +131,6 @@ def _joined(parts: list[Part], new: Part) -> list[Part]:
         new = new._replace(days=np.array([known.get(day.astype(period), day) for day in new.days]))
     gaps = np.diff(np.union1d(days, new.days)).astype(int)
     return [*parts, new] if gaps.min() >= frequency.shortest else parts
-
-
-def _key(part: Part) -> tuple[int, ...]:
-    return part.columns.block.key_columns
 
 
 def _part(block: Block[Stamp], day_first: bool | None, decimal: str | None) -> Part:
@@ -162,7 +157,7 @@ def _part(block: Block[Stamp], day_first: bool | None, decimal: str | None) -> P
         return low + (high - low) // 2
 
     faults = [
-        (around(row.line), _undated(file, row.line, list(row.cells.values())))
+        (around(row.line), _undated(block.sheet, row))
         for row in block.skipped
         if row.is_data and row.cells != block.header.cells
     ]
@@ -212,12 +207,10 @@ def _month_columns(block: Block[Stamp]) -> set[int]:
     return {months.number(name, language) for name in names}
 
 
-def _undated(file: str, line: int, cells: list[str]) -> InputError:
-    return InputError(
-        "file",
-        f"{file}, line {line}: {some(cells)} has no date like those of "
-        "the other rows. Correct or delete it; 2024-01-31 is always understood.",
-    )
+def _undated(sheet: Sheet, row: Row) -> InputError:
+    problem = f"{some(list(row.cells.values()))} has no date like those of the other rows."
+    fix = "Correct or delete it; 2024-01-31 is always understood."
+    return sheet.fault(row.line, f"{problem} {fix}")
 
 
 def _left_out(block: Block[Stamp]) -> list[str]:

@@ -46,8 +46,7 @@ def choose(
     year, sex, column, values = wanted
     file, several = found[0].sheet.file, len(found) > 1
     letters = headings.letters(label for block in found for label in block.labels.values())
-    if table is not None:
-        found = blocks.select(found, table)
+    found = blocks.select(found, table)
     if year is not None:  # this spares the work on the other years of a long file
         found = [b for b in found if year in headings.years(b.name)] or found
     left = [c for block in found for c in _candidates(Columns(block, decimal), letters, several)]
@@ -78,8 +77,7 @@ def choose(
 def _candidates(table: Columns[int], letters: str, several: bool) -> Iterator[Candidate]:
     """What is nearest to a column settles its sex and year: its name, a label, and then a title."""
     block = table.block
-    columns = list(filter(table.holds_numbers, table.names))
-    captions = {j: block.captions(j) for j in columns}
+    captions = {j: block.captions(j) for j in table.numeric}
     own = headings.letters(text for texts in captions.values() for text in texts)
     labels = list(block.labels.values())
     titles = [*block.titles, block.sheet.name]

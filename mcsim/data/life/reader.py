@@ -10,8 +10,9 @@ from mcsim.data.life import ages as by_age
 from mcsim.data.life import choice, rates, xtbml
 from mcsim.data.life.choice import Candidate, Wanted
 from mcsim.data.life.deaths import Deaths
-from mcsim.data.names import count, some
+from mcsim.data.names import some
 from mcsim.data.source import Source, TableFile
+from mcsim.formats.wording import count
 
 _READ_AS = {
     "qx": "probabilities of death (values = qx)",
@@ -62,10 +63,7 @@ def read(file: TableFile, wanted: Wanted) -> Deaths:
 
 def _values(piece: Candidate) -> np.ndarray:
     """A column's numbers, with any scale that it states taken out."""
-    values, signed, faults = piece.table.numbers(piece.column)
-    wrong = piece.table.widths()[0] | faults
-    if wrong:
-        raise wrong[min(wrong)]
+    values, signed = piece.table.sound(piece.column)
     block = piece.block
     below = [row.cell(piece.column) for row in block.above if row.line > block.header.line]
     name = " ".join([piece.name, *below])

@@ -4,8 +4,12 @@ import numpy as np
 
 
 def persists(values: np.ndarray) -> bool:
-    """Whether each value is near the last, as with levels and rates but not with returns."""
-    return is_steady(values) or (len(values) >= 8 and is_autocorrelated(values))
+    """Whether each value is near the last, as with levels and rates but not with returns.
+
+    Zeros at the ends are left aside, as they may be fillers.
+    """
+    readings = values, np.trim_zeros(values)
+    return any(is_steady(x) or (len(x) >= 8 and is_autocorrelated(x)) for x in readings)
 
 
 def is_autocorrelated(values: np.ndarray) -> bool:

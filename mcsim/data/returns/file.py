@@ -11,7 +11,7 @@ from mcsim.data.block import listed
 from mcsim.data.life.ages import holds_ages
 from mcsim.data.names import choose, matching, plain, some
 from mcsim.data.returns import behaviour, series
-from mcsim.data.returns.series import Series
+from mcsim.data.returns.kinds import Series
 from mcsim.data.returns.span import Span
 from mcsim.data.source import Source, TableFile
 
@@ -46,7 +46,9 @@ class ReturnsFile:
         self.frequency, self._others = found.frequency, found.others
         self.notes = list(found.notes)
         self.days, self.dates = found.days[keep], written[keep]
-        self.columns = {name: replace(s, values=s.values[keep]) for name, s in columns.items()}
+        self.columns = {
+            name: replace(s, values=s.values[keep], days=self.days) for name, s in columns.items()
+        }
 
     def column(
         self, name: str, key: str, kind: str | None, units: str | None, kind_key: str = "values"

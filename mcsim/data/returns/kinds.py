@@ -5,11 +5,12 @@ What neither settles stays None, and is asked for if the column is used.
 """
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mcsim.data.names import words
+from mcsim.data.calendar.dated import Fault
+from mcsim.data.names import unnumbered, words
 from mcsim.data.returns import behaviour
 
 _FRED_YIELD = r"^(d?gs\d+(mo)?|dtb\d+|tb\dms|dff|fedfunds|sofr)$"
@@ -43,50 +44,50 @@ _NEAR_ZERO = (1932, 1947), (2009, 2021)
 """The years in which many countries had interest rates near zero."""
 
 
-class Evidence(NamedTuple):
-    """What a file shows of one column."""
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A column, with what the file shows of it."""
 
     name: str
     values: np.ndarray
-    """Those that are not missing."""
+    """As written, with NaN where one is missing."""
+    days: np.ndarray
     per_year: float
-    signed: bool
-    """Whether the cells have percent signs."""
-    percent: bool
+    faults: list[Fault]
+    """The errors to raise if it is used at these dates."""
+    signed: bool = False
+    """Whether the cells themselves have percent signs."""
+    percent: bool = False
     """Whether the cells or the header say that it is in percent."""
-    currency: bool
-    years: np.ndarray
-    """The calendar year of each value."""
-
-    def named(self, pattern: str) -> bool:
-        return re.search(pattern, words(self.name)) is not None
-
-    @property
-    def persists(self) -> bool:
-        """Zeros at the ends are left aside, as they may be fillers."""
-        return behaviour.persists(self.values) or behaviour.persists(np.trim_zeros(self.values))
-
-
-class Reading(NamedTuple):
+    currency: bool = False
+    persists: bool = False
+    """Whether it behaves like a level or a rate."""
     kind: str | None = None
     """One of returns, prices, yields and other."""
     units: str | None = None
     """Percent or fraction."""
     assumed: bool = False
-    """Whether the numbers allow another kind, so that a user is told of this choice."""
+    """Whether its numbers allow another kind, so that a user is told of this choice."""
+
+    @property
+    def present(self) -> np.ndarray:
+        return self.values[~np.isnan(self.values)]
+
+    def named(self, pattern: str) -> bool:
+        return re.search(pattern, words(unnumbered(self.name))) is not None
 
 
-def infer(columns: list[Evidence]) -> list[Reading]:
-    """The readings of a table's columns. Those that are plainly returns help with the rest."""
+def infer(columns: list[Series]) -> list[Series]:
+    """With their kinds and units. The columns that are plainly returns help with the rest."""
     plain = list(filter(_is_plainly_returns, columns))
     shown = {_units(column) for column in plain if not column.signed} - {None}
     french = any(column.named(r"\w rf$") for column in columns)
 
-    def complete(column: Evidence) -> Reading:
+    def complete(column: Series) -> Series:
         if _is_yield(column):
             marked = column.percent or column.named(_FRED_YIELD)
-            units = behaviour.units_of_yields(column.values, shown == {"percent"})
-            return Reading("yields", "percent" if marked else units)
+            units = behaviour.units_of_yields(column.present, shown == {"percent"})
+            return replace(column, kind="yields", units="percent" if marked else units)
         units = _units(column)
         if not column.signed:
             # Small numbers in a file of percentages may be either.
@@ -94,28 +95,29 @@ def infer(columns: list[Evidence]) -> list[Reading]:
             units = None if units == "fraction" and shown - {"fraction"} else units
         kind, assumed = _kind(column, units, beside_returns=bool(plain))
         if kind in ("prices", "other"):
-            return Reading(kind, None, assumed)
+            return replace(column, kind=kind, assumed=assumed)
         units = None if kind is None and units == "fraction" and not shown else units
-        return Reading(kind, units, assumed and not (french and column.named("^rf$")))
+        assumed = assumed and not (french and column.named("^rf$"))
+        return replace(column, kind=kind, units=units, assumed=assumed)
 
     return list(map(complete, columns))
 
 
-def _is_plainly_returns(column: Evidence) -> bool:
+def _is_plainly_returns(column: Series) -> bool:
     """Whether a column shows by itself that it holds returns."""
     return not _is_yield(column) and _kind(column, _units(column), False)[0] == "returns"
 
 
-def _units(column: Evidence) -> str | None:
-    units = behaviour.units_of_returns(column.values, column.per_year)
+def _units(column: Series) -> str | None:
+    units = behaviour.units_of_returns(column.present, column.per_year)
     if not column.percent:
         return units
     # Excel stores 5% as 0.05, whatever the header says.
     return None if units == "fraction" and not column.signed else "percent"
 
 
-def _is_yield(column: Evidence) -> bool:
-    values = column.values
+def _is_yield(column: Series) -> bool:
+    values = column.present
     if np.median(values) > 40 and not column.percent:
         return False
     if column.per_year > 1 and column.named(_YEARLY) and not column.named(_PER_PERIOD):
@@ -127,9 +129,9 @@ def _is_yield(column: Evidence) -> bool:
     return named and bool(values.min() >= 0 or column.persists)
 
 
-def _kind(column: Evidence, units: str | None, beside_returns: bool) -> tuple[str | None, bool]:
+def _kind(column: Series, units: str | None, beside_returns: bool) -> tuple[str | None, bool]:
     """The kind of a column that is no yield, and whether that is assumed."""
-    values, named = column.values, column.named
+    values, named = column.present, column.named
     positive = values.min() >= 0 and not column.percent
     typical = np.median(values[values > 0]) if positive and values.any() else np.median(values)
     if column.currency:
@@ -174,10 +176,10 @@ def _kind(column: Evidence, units: str | None, beside_returns: bool) -> tuple[st
 
 
 def _persistent_kind(
-    column: Evidence, positive: bool, yearly: float, beside_returns: bool, units: str | None
+    column: Series, positive: bool, yearly: float, beside_returns: bool, units: str | None
 ) -> tuple[str | None, bool]:
     """A level or a rate; or the return of cash, which follows a rate. `yearly` is that return."""
-    values, named = column.values, column.named
+    values, named = column.present, column.named
     level = positive and behaviour.moves_like_a_price(values)
     if level and named(_LEVEL) and not named(_CHANGE):
         return "prices", False
@@ -219,16 +221,17 @@ def _persistent_kind(
     return "prices" if no_rate or np.median(values) >= 10 else None, not sure
 
 
-def _too_low_for_a_rate(column: Evidence, units: str | None) -> bool:
+def _too_low_for_a_rate(column: Series, units: str | None) -> bool:
     """Whether these suit the returns of cash, and are unlikely as rates per year of their time."""
-    percent = column.values * (100 if units == "fraction" else 1)
+    percent = column.present * (100 if units == "fraction" else 1)
     if column.named(f"{_QUOTED}|{_YEARLY}") or np.abs(percent).max() * column.per_year > 20:
         return False
     if not behaviour.is_noise(percent):
         if not column.named(_CASH) and len(percent) < 15 * column.per_year:
             return False
+        years = column.days[~np.isnan(column.values)].astype("datetime64[Y]").astype(int) + 1970
         for first, last in _NEAR_ZERO:
-            percent = np.where((first <= column.years) & (column.years <= last), np.nan, percent)
+            percent = np.where((first <= years) & (years <= last), np.nan, percent)
         if 4 * np.isfinite(percent).sum() < len(percent):
             return False
     return bool(1 / column.per_year <= np.nanmedian(percent) <= 0.65)

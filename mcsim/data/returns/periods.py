@@ -7,11 +7,12 @@ import numpy as np
 
 from mcsim.core.errors import InputError
 from mcsim.data.calendar.dates import DAILY, DAYS_PER_YEAR, Frequency
-from mcsim.data.names import count, some
+from mcsim.data.names import some
 from mcsim.data.returns import bonds
 from mcsim.data.returns.file import ReturnsFile
+from mcsim.data.returns.kinds import Series
 from mcsim.data.returns.record import Record
-from mcsim.data.returns.series import Series
+from mcsim.formats.wording import count
 
 
 class _Periods(NamedTuple):

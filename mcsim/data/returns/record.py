@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsim.data.calendar.dates import Frequency
-from mcsim.data.names import count
+from mcsim.formats.wording import count
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from mcsim.core.errors import InputError
-from mcsim.data.names import count, some
+from mcsim.data.names import some
 from mcsim.data.returns.file import ReturnsFile
 from mcsim.data.returns.periods import join
 from mcsim.formats.stored import Json, to_json
 from mcsim.formats.tables import Printable, Rows
+from mcsim.formats.wording import count
 
 
 @dataclass(repr=False)

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mcsim.core.errors import InputError, within
+from mcsim.core.errors import InputError, restated, within
 from mcsim.data.sets import times
 from mcsim.data.sets.catalogue import Catalogue
-from mcsim.data.sets.series import Raw
+from mcsim.data.sets.series import Series
 
 _WANTED = "an array (scenario, period) or (scenario, period, asset), or a dict of the first by name"
 
@@ -61,8 +61,8 @@ class Arrays(Catalogue):
     def assets(self, taken: Sequence[str]) -> list[str]:
         return [name for name in self.names if name not in taken] or super().assets(taken)
 
-    def read(self, names: Sequence[str]) -> list[Raw]:
-        return [Raw(name, self._tables[name], self._axis) for name in names]
+    def read(self, names: Sequence[str]) -> list[Series]:
+        return [Series(name, self._tables[name], self._axis) for name in names]
 
 
 def _numbers(value: object, dimensions: tuple[int, ...]) -> np.ndarray:
@@ -83,7 +83,5 @@ def _axis(dates: np.ndarray, tables: Mapping[str, np.ndarray]) -> times.Times:
         raise InputError("", "the dates must rise. Sort them, and the arrays' columns with them.")
     if odd := [name for name, table in tables.items() if table.shape[1] != len(dates)]:
         raise InputError("", f"{len(dates)} dates do not fit {odd[0]}. Give one for each column.")
-    try:
+    with restated(lambda error: InputError("", error.problem)):
         return times.of_column("years", [f"{date:.15f}" for date in dates], ".")[1]
-    except InputError as error:
-        raise InputError("", error.problem) from None

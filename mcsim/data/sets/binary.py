@@ -5,19 +5,17 @@ import itertools
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from mcsim.core.errors import InputError
-from mcsim.data import workbook
-from mcsim.data.numbers import decimal_mark
 from mcsim.data.progress import report
 from mcsim.data.sets.grid import HEAD, Batch, Grid, Selection
 from mcsim.data.sheet import Row
 from mcsim.data.source import MAX_UNPACKED_BYTES, Source
+from mcsim.data.workbook import open_sheets, unreadable
 
 MAX_SHEET_CELLS = 50_000_000
 _SMALL_BYTES = 1 << 18
@@ -31,13 +29,16 @@ def sheets(path: Path, decimal: str | None) -> dict[str, Callable[[], Grid]]:
     """For each sheet's name, a function that opens it."""
     if path.stat().st_size <= _SMALL_BYTES:
         source = Source.open(path)
-        with _unreadable(path, "a workbook"):
-            names = workbook.sheet_names(source.name, source.content, MAX_UNPACKED_BYTES)
-        return {name: functools.partial(_SmallSheet, source, name, decimal) for name in names}
+        with unreadable(path.name):
+            names = open_sheets(source.name, source.content, MAX_UNPACKED_BYTES)
 
+        def small_sheet(name: str) -> Grid:
+            return Grid(f"{source.name}, sheet {name}", source.sheet(name).rows, decimal)
+
+        return {name: functools.partial(small_sheet, name) for name in names}
     from python_calamine import CalamineWorkbook
 
-    with _unreadable(path, "a workbook"):
+    with unreadable(path.name):
         _check_extent(path)
         book = CalamineWorkbook.from_path(path)
 
@@ -46,7 +47,7 @@ def sheets(path: Path, decimal: str | None) -> dict[str, Callable[[], Grid]]:
     def open_sheet(name: str) -> Grid:
         before = share * next(opened)
         report(before, size)
-        with _unreadable(path, "a workbook"):
+        with unreadable(path.name):
             sheet = book.get_sheet_by_name(name)
 
         def rows() -> Iterator[Cells]:
@@ -75,32 +76,15 @@ def _check_extent(path: Path) -> None:
                 raise InputError("file", f"{problem} Clear any stray cell, or save it as CSV.")
 
 
-def _mark(head: list[Row], decimal: str | None) -> str:
-    cells = (cell for row in head if row.is_data for cell in row.cells.values())
-    return decimal or decimal_mark(cells) or "."
-
-
-class _SmallSheet(Grid):
-    def __init__(self, source: Source, name: str, decimal: str | None) -> None:
-        self.name, self._rows = f"{source.name}, sheet {name}", source.sheet(name).rows
-        self.head = self._rows[:HEAD]
-        self.mark = _mark(self.head, decimal)
-
-    def _batches(self, selection: Selection) -> Iterator[Batch]:
-        return self.parsed(self._rows, selection)
-
-
 class _Typed(Grid):
     """Rows whose numbers need no parsing."""
 
     def __init__(self, name: str, rows: Callable[[], Iterator[Cells]], decimal: str | None) -> None:
-        self.name, self._rows = name, rows
-        texts = (Row.of(line, enumerate(cells)) for line, cells in enumerate(rows(), 1))
-        self.head = list(itertools.islice((row for row in texts if row.cells), HEAD))
-        self.mark = _mark(self.head, decimal)
+        self._cells = rows
+        super().__init__(name, (Row.of(n, enumerate(x)) for n, x in enumerate(rows(), 1)), decimal)
 
     def _batches(self, selection: Selection) -> Iterator[Batch]:
-        rows = itertools.islice(enumerate(self._rows(), 1), selection.line - 1, None)
+        rows = itertools.islice(enumerate(self._cells(), 1), selection.line - 1, None)
         last = max(max(row.cells) for row in self.head)
         while part := list(itertools.islice(rows, 1 + _BATCH_CELLS // (last + 1))):
             columns = selection.columns
@@ -124,12 +108,13 @@ class ParquetGrid(Grid):
             raise InputError("file", f"{path.name} is Parquet, which needs pyarrow. {fix}")
         from pyarrow.parquet import ParquetFile
 
-        self.name, self._path = path.name, path
-        with _unreadable(path, "Parquet"), ParquetFile(path) as file:
+        self._path = path
+        with unreadable(path.name, "Parquet"), ParquetFile(path) as file:
             self._names = file.schema_arrow.names
             first = next(file.iter_batches(HEAD), None)
             rows = zip(*(column.to_pylist() for column in first or ()), strict=True)
-        self.head = [Row.of(n, enumerate(row)) for n, row in enumerate([self._names, *rows], 1)]
+        head = [Row.of(n, enumerate(row)) for n, row in enumerate([self._names, *rows], 1)]
+        super().__init__(path.name, head, ".")
 
     def _batches(self, selection: Selection) -> Iterator[Batch]:
         from pyarrow.parquet import ParquetFile
@@ -138,7 +123,7 @@ class ParquetGrid(Grid):
         columns = range(columns, len(self._names)) if isinstance(columns, int) else columns
         keys, names = ([self._names[j] for j in chosen] for chosen in (selection.keys, columns))
         line, size = 2, self._path.stat().st_size
-        with _unreadable(self._path, "Parquet"), ParquetFile(self._path) as file:
+        with unreadable(self.name, "Parquet"), ParquetFile(self._path) as file:
             for part in file.iter_batches(1 + _BATCH_CELLS // len(names), columns=keys + names):
                 texts = [part[key].cast("string").fill_null("").to_pylist() for key in keys]
                 numbers = [part[name].cast("float64").to_numpy(False) for name in names]
@@ -149,16 +134,3 @@ class ParquetGrid(Grid):
 
 def _text(cell: object) -> str:
     return Row.of(0, [(0, cell)]).cell(0)
-
-
-@contextmanager
-def _unreadable(path: Path, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file makes these libraries fail in any way at all
-        problem = f"{path.name} cannot be read as {kind} ({error})."
-        raise InputError(
-            "file", f"{problem} Unzip it if it is an archive, or save it again."
-        ) from None

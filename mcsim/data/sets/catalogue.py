@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.core.errors import InputError
 from mcsim.data.names import choose, some, words
-from mcsim.data.sets.series import Raw
+from mcsim.data.sets.series import Series
 
 _SCENARIO = re.compile(
     r"(scen|scn|scenarios?|szenario|sim|simulation|path|trial|run|iteration)"
@@ -51,7 +51,7 @@ class Catalogue(abc.ABC):
     """This and `cash` name the series that the layout itself gives these roles."""
 
     @abc.abstractmethod
-    def read(self, names: Sequence[str]) -> list[Raw]: ...
+    def read(self, names: Sequence[str]) -> list[Series]: ...
 
     def curves(self) -> Curves | None:
         return None

@@ -1,6 +1,5 @@
 """A table of numbers that is read a batch of rows at a time, whatever its format."""
 
-import abc
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.core.errors import InputError
-from mcsim.data.numbers import is_missing, is_number, parse
+from mcsim.data.numbers import decimal_mark, is_missing, is_number, parse
 from mcsim.data.sheet import Row
 
 MAX_NUMBERS = 1_000_000_000
@@ -43,17 +42,19 @@ class Batch(NamedTuple):
     """The columns of `numbers` that have a percent sign. They are already divided by 100."""
 
 
-class Grid(abc.ABC):
-    """A text file, a sheet or a Parquet file."""
+class Grid:
+    """A table that is read cell by cell. Those of large files have a faster `_batches`."""
 
-    name: str
-    head: list[Row]
-    """The first rows that are not empty."""
-    mark: str = "."
-    """The decimal mark."""
+    def __init__(self, name: str, rows: Iterable[Row], decimal: str | None) -> None:
+        self.name, self._rows = name, rows
+        self.head = list(itertools.islice((row for row in rows if row.cells), HEAD))
+        """The first rows that are not empty."""
+        cells = (cell for row in self.head if row.is_data for cell in row.cells.values())
+        self.mark = decimal or decimal_mark(cells) or "."
+        """The decimal mark."""
 
-    @abc.abstractmethod
-    def _batches(self, selection: Selection) -> Iterator[Batch]: ...
+    def _batches(self, selection: Selection) -> Iterator[Batch]:
+        return self.parsed(self._rows, selection)
 
     def batches(self, selection: Selection) -> Iterator[Batch]:
         total = 0

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 from mcsim.data.names import distinct, matching
 from mcsim.data.numbers import is_missing, is_number, parse
 from mcsim.data.sets import times
 from mcsim.data.sets.catalogue import Catalogue, names_scenarios
 from mcsim.data.sets.grid import Grid, Selection
-from mcsim.data.sets.series import Raw
+from mcsim.data.sets.series import Series
 from mcsim.data.sheet import Row
 
 _EXPORTED = {"cash_return", "inflation", "price_level", "discount"}
@@ -65,7 +65,7 @@ class Long(Catalogue):
     def asset_name(self, name: str) -> str:
         return name.removesuffix("_return") if self._exported else name
 
-    def read(self, names: Sequence[str]) -> list[Raw]:
+    def read(self, names: Sequence[str]) -> list[Series]:
         header = self._header
         columns = [self._columns[name] for name in names]
         selection = Selection(header.line + 1, self._keys, columns, max(header.cells) + 1)
@@ -92,10 +92,9 @@ class Long(Catalogue):
         raws = []
         for i, name in enumerate(names):
             numbers = _arranged(np.frombuffer(values.pop(0)), places).reshape(len(labels), -1)
-            known_returns = self._exported and re.fullmatch(r".+_return|inflation", name)
-            fraction = known_returns or i in signed
-            raw = Raw(name, numbers, axis, labels, "fraction" if fraction else None)
-            raws.append(raw._replace(kind="returns") if known_returns else raw)
+            raw = Series(name, numbers, axis, labels, "fraction" if i in signed else None)
+            exported = self._exported and re.fullmatch(r".+_return|inflation", name)
+            raws.append(raw._replace(units="fraction", kind="returns") if exported else raw)
         return raws
 
     def _places(
@@ -103,10 +102,8 @@ class Long(Catalogue):
     ) -> tuple[np.ndarray | None, list[str], times.Times]:
         """Where each row belongs, unless all are in order; the scenarios' names; and the dates."""
         grid = self._grid
-        try:
+        with restated(lambda error: grid.fault(error.problem)):
             date_of, axis = times.of_column(self._header.cell(self._keys[1]), dates, grid.mark)
-        except InputError as error:
-            raise grid.fault(error.problem) from None
         scenario_of, labels = in_order(scenarios, grid.mark)
         count = int(date_of.max()) + 1
         scenario, date = (np.frombuffer(numbered, np.intc) for numbered in codes)

@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from mcsim.core.errors import InputError, suggest
+from mcsim.core.errors import InputError
 from mcsim.data import workbook
-from mcsim.data.names import count, matching
 from mcsim.data.sets import binary, long
 from mcsim.data.sets.arrays import Arrays
 from mcsim.data.sets.catalogue import Catalogue, Curves
 from mcsim.data.sets.grid import Grid
 from mcsim.data.sets.regulator import SHEETS, Regulator
-from mcsim.data.sets.series import Kind, RateKind, Raw, Role, Series, Units, settle
+from mcsim.data.sets.series import KIND_KEYS, Kind, RateKind, Role, Series, Units, settle
 from mcsim.data.sets.text import TextGrid
 from mcsim.data.sets.wide import Stack, Wide
 from mcsim.data.source import located
+from mcsim.formats.wording import count
 
 
 class File(NamedTuple):
@@ -102,14 +102,13 @@ def _read(request: Request) -> Scenarios:
     curves = catalogue.curves()
     raws = dict(zip(names, catalogue.read(names), strict=True))
     per_year = _per_year(list(raws.values()), request.periods_per_year)
-    roles: list[tuple[Role, Raw]] = [("assets", raws[name]) for name in assets]
-    roles += [(role, raws[name]) for role, name in rates.items()]
-    kinds: dict[Role, RateKind | None] = {
-        "assets": request.values,
-        "cash": request.cash_values,
-        "inflation": request.inflation_values,
-    }
-    series = settle(roles, kinds, request.units, per_year or 1.0, catalogue.together)
+
+    def serving(role: Role, name: str) -> Series:
+        kind = getattr(request, KIND_KEYS[role]) or raws[name].kind
+        return raws[name]._replace(role=role, kind=kind)
+
+    used = [serving("assets", name) for name in assets] + [serving(*rate) for rate in rates.items()]
+    series = settle(used, request.units, per_year or 1.0, catalogue.together)
     shapes = {one.name: (len(one.numbers), one.periods) for one in series}
     if curves:
         shapes["the curve"] = len(curves.states[0]), curves.phi.shape[1] - 1
@@ -175,10 +174,8 @@ def _grids(file: File, sheet: str | None, decimal: str | None) -> dict[str, Call
         raise InputError("file", f"{file.path.name} has no sheets. Save it again.")
     if sheet is None:
         return sheets
-    if not (found := matching(sheet, list(sheets))):
-        problem = f"{file.path.name} has no sheet {sheet!r}. {suggest(sheet, sheets)}"
-        raise InputError("sheet", problem)
-    return {found[0]: sheets[found[0]]}
+    name = workbook.named(file.path.name, list(sheets), sheet)
+    return {name: sheets[name]}
 
 
 def _wide(opener: Callable[[], Grid]) -> Callable[[], Stack]:
@@ -192,7 +189,7 @@ def _wide(opener: Callable[[], Grid]) -> Callable[[], Stack]:
     return stack
 
 
-def _per_year(raws: Sequence[Raw], stated: float | None) -> float | None:
+def _per_year(raws: Sequence[Series], stated: float | None) -> float | None:
     found, origin = stated, "this"
     for raw in raws:
         own = raw.times.per_year

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.core.errors import InputError
 from mcsim.data.names import matching, plain
 from mcsim.data.sets.catalogue import Catalogue, Curves
-from mcsim.data.sets.series import Raw
+from mcsim.data.sets.series import Series
 from mcsim.data.sets.times import Times
 from mcsim.data.sets.wide import Stack
 
@@ -71,8 +71,8 @@ class Regulator(Catalogue):
     def asset_name(self, name: str) -> str:
         return "equity" if name == EQUITY else name
 
-    def read(self, names: Sequence[str]) -> list[Raw]:
-        raws = [Raw(name, self._tables[name](), Times(1.0, 1)) for name in names]
+    def read(self, names: Sequence[str]) -> list[Series]:
+        raws = [Series(name, self._tables[name](), Times(1.0, 1)) for name in names]
         own = (EQUITY, EUROPE, NETHERLANDS)
         return [x._replace(units="fraction", kind="returns") if x.name in own else x for x in raws]
 

@@ -25,35 +25,27 @@ _HIGHEST_RATE = 0.1
 _BLOCK = 1 << 18
 
 
-class Raw(NamedTuple):
-    """A series as it is written."""
+class Series(NamedTuple):
+    """A series as it is written, or with its meaning settled by `settle`."""
 
     name: str
     numbers: np.ndarray
-    """(scenario, date)."""
+    """(scenario, date). Once settled it is by period, and only prices keep a column for time 0."""
     times: Times = Times()
     labels: Sequence[str] | None = None
     """The scenarios' own names."""
     units: Units | None = None
     kind: RateKind | None = None
-    """This and `units` are known if the layout or the cells settle them."""
+    """This and `units` are known from the start if the layout, the cells or a user give them."""
+    role: Role = "assets"
 
     @property
     def sample(self) -> np.ndarray:
         return self.numbers[:: 1 + len(self.numbers) // _SAMPLE]
 
-    def scenario(self, row: int) -> str:
-        return f"scenario {row + 1 if self.labels is None else self.labels[row]}"
-
-
-class Series(NamedTuple):
-    """A series whose meaning is settled."""
-
-    name: str
-    numbers: np.ndarray
-    """(scenario, period). Prices have one more column, for time 0."""
-    kind: RateKind = "returns"
-    scale: float = 1.0
+    @property
+    def scale(self) -> float:
+        return 0.01 if self.units == "percent" else 1.0
 
     @property
     def periods(self) -> int:
@@ -74,7 +66,7 @@ class Series(NamedTuple):
 
     @property
     def described(self) -> str:
-        return self.kind.replace("-", " ") + " in percent" * (self.scale != 1)
+        return str(self.kind).replace("-", " ") + " in percent" * (self.units == "percent")
 
 
 def blocks(scenarios: int, periods: int) -> list[slice]:
@@ -84,39 +76,35 @@ def blocks(scenarios: int, periods: int) -> list[slice]:
 
 
 def settle(
-    raws: Sequence[tuple[Role, Raw]],
-    kinds: dict[Role, RateKind | None],
-    units: Units | None,
-    per_year: float,
-    together: bool,
+    raws: Sequence[Series], units: Units | None, per_year: float, together: bool
 ) -> list[Series]:
     """Decide what each series is, or ask. If they are `together`, they share their dates."""
-    known = [(role, raw, kinds[role] or raw.kind) for role, raw in raws]
-    opens = [_opens(role, raw, kind) for role, raw, kind in known]
-    settled = []
-    for (role, raw, kind), own in zip(known, opens, strict=True):
+    opens, settled = list(map(_opens, raws)), []
+    for raw, own in zip(raws, opens, strict=True):
         opening = any(opens) if together else own
-        kind = kind or _kind(role, raw, opening, own, per_year)
+        kind = raw.kind or _kind(raw, opening, own, per_year)
         if kind == "prices" and not own:
             problem = f"{raw.name} does not open with one value for all scenarios, as prices do."
-            raise InputError(KIND_KEYS[role], f"{problem} Add time 0, or say what else it holds.")
+            raise InputError(
+                KIND_KEYS[raw.role], f"{problem} Add time 0, or say what else it holds."
+            )
         numbers = raw.numbers
         if opening and kind != "prices":
             numbers = numbers[:, :-1] if kind == "yields" else numbers[:, 1:]
         if numbers.shape[1] <= (kind == "prices"):
             raise InputError("file", f"{raw.name} has no date after time 0. Add the later ones.")
-        settled.append(Series(raw.name, numbers, kind))
-    settled = _scaled(raws, settled, units, per_year)
-    for (role, raw), series in zip(raws, settled, strict=True):
-        _check(role, raw, series, per_year)
-        if role != "assets" and per_year > 1 and not (kinds[role] or raw.kind):
-            _check_rate(role, series, per_year)
+        settled.append(raw._replace(numbers=numbers, kind=kind))
+    settled = _with_units(settled, units, per_year)
+    for raw, series in zip(raws, settled, strict=True):
+        _check(series, per_year)
+        if raw.role != "assets" and per_year > 1 and not raw.kind:
+            _check_rate(series, per_year)
     return settled
 
 
-def _opens(role: Role, raw: Raw, kind: RateKind | None) -> bool:
+def _opens(raw: Series) -> bool:
     """Whether its first date is time 0, which ends no period."""
-    first, later = raw.numbers[:, 0], raw.sample[:, 1:]
+    role, kind, first, later = raw.role, raw.kind, raw.numbers[:, 0], raw.sample[:, 1:]
     same = bool((first == first[0]).all())
     if kind == "prices":
         return same or raw.times.start == 0
@@ -137,7 +125,7 @@ def _opens(role: Role, raw: Raw, kind: RateKind | None) -> bool:
     return False
 
 
-def _are_levels(raw: Raw) -> bool:
+def _are_levels(raw: Series) -> bool:
     first, sample = raw.numbers[:, 0], raw.sample
     opening = (first == first[0]).all() and (first[0] == 1 or first[0] >= 40)
     if not opening or sample.shape[1] < 2 or (sample < 0).any():
@@ -149,10 +137,10 @@ def _are_levels(raw: Raw) -> bool:
     return bool(early < 1e-12 * first[0] or not late < 1.3 * early)
 
 
-def _kind(role: Role, raw: Raw, opening: bool, own: bool, per_year: float) -> RateKind:
+def _kind(raw: Series, opening: bool, own: bool, per_year: float) -> RateKind:
     if _are_levels(raw):
         return "prices"
-    name, sample, doubt = words(raw.name), raw.sample, ""
+    role, name, sample, doubt = raw.role, words(raw.name), raw.sample, ""
     known = sample[:, int(opening) :][np.isfinite(sample[:, int(opening) :])]
     positive = known.size and known.min() > 0 and raw.units is None
     # Even where periods are years, a yield is earned a period later than a return in its row.
@@ -174,53 +162,47 @@ def _kind(role: Role, raw: Raw, opening: bool, own: bool, per_year: float) -> Ra
     return "returns"
 
 
-def _scaled(
-    raws: Sequence[tuple[Role, Raw]], settled: list[Series], units: Units | None, per_year: float
-) -> list[Series]:
-    """With percentages as fractions. The series that do not show their units share them."""
-    found: dict[int, Units | None] = {}
-    unmarked = {}
-    for i, ((role, raw), series) in enumerate(zip(raws, settled, strict=True)):
+def _with_units(every: list[Series], units: Units | None, per_year: float) -> list[Series]:
+    """The series that do not show their units share them. Levels and gross returns need none."""
+
+    def known(series: Series) -> Units | None:
         if series.kind in ("prices", "gross-returns"):
-            continue
-        marked: Units | None = (
-            "percent" if re.search(r"%|\b(pct|percent)\b", raw.name.lower()) else None
-        )
-        found[i] = raw.units or units or marked
-        if not found[i]:
-            sample = series.numbers[:: 1 + len(series.numbers) // _SAMPLE]
-            periods = 1 if series.kind == "yields" else per_year
-            unmarked[i] = _units(role, sample[np.isfinite(sample)], periods)
-    shown = set(unmarked.values()) - {"either"}
+            return "fraction"
+        marked = re.search(r"%|\b(pct|percent)\b", series.name.lower())
+        return series.units or units or ("percent" if marked else None)
+
+    unmarked = [(one.name, _units(one, per_year)) for one in every if not known(one)]
+    shown = {verdict for _, verdict in unmarked} - {"either"}
     if "percent" in shown:
         shown.discard("large")
     if shown - {"fraction"} and shown != {"percent"}:
-        name = next(settled[i].name for i, x in unmarked.items() if x in ("large", "percent"))
+        name = next(name for name, verdict in unmarked if verdict in ("large", "percent"))
         problem = f'{name} is too large for fractions, but not all is surely in "percent".'
         raise InputError("units", f'{problem} Say "percent" or "fraction".')
-    percent = [
-        i for i, own in found.items() if own == "percent" or (not own and "percent" in shown)
-    ]
-    return [s._replace(scale=0.01) if i in percent else s for i, s in enumerate(settled)]
+    shared: Units = "percent" if "percent" in shown else "fraction"
+    return [one._replace(units=known(one) or shared) for one in every]
 
 
-def _units(role: Role, values: np.ndarray, per_year: float) -> str:
+def _units(series: Series, per_year: float) -> str:
+    values = series.sample[np.isfinite(series.sample)]
+    per_year = 1 if series.kind == "yields" else per_year
     if not values.any():
         return "either"
-    if max(abs(values.mean()) * per_year, values.std() * per_year**0.5) <= _WILDEST[role]:
+    if max(abs(values.mean()) * per_year, values.std() * per_year**0.5) <= _WILDEST[series.role]:
         return "fraction"
     return "percent" if (values < -1).mean() > 0.01 else "large"
 
 
-def _check_rate(role: Role, series: Series, per_year: float) -> None:
+def _check_rate(series: Series, per_year: float) -> None:
     rate = series.scale * series.numbers.mean() * per_year
     if series.kind == "returns" and rate > _HIGHEST_RATE:
         problem = f'as "returns" over a period, {series.name} adds up to {rate:.0%} a year, so it'
         fix = 'may hold "yields" (rates per year). Say what it holds.'
-        raise InputError(KIND_KEYS[role], f"{problem} {fix}")
+        raise InputError(KIND_KEYS[series.role], f"{problem} {fix}")
 
 
-def _check(role: Role, raw: Raw, series: Series, per_year: float) -> None:
+def _check(series: Series, per_year: float) -> None:
+    name, role, labels = series.name, series.role, series.labels
     for rows in blocks(*series.numbers.shape):
         growth, numbers = series.growth(rows, per_year), series.numbers[rows]
         good = (growth < 1e30) & (growth >= 0 if role == "assets" else growth > 0)
@@ -228,11 +210,9 @@ def _check(role: Role, raw: Raw, series: Series, per_year: float) -> None:
             continue
         row, period = np.argwhere(~good)[0]
         column = period + (series.kind == "prices" and numbers[row, period] > 0)
-        value, place = (
-            numbers[row, column],
-            f"in period {period + 1} of {raw.scenario(rows.start + row)}",
-        )
+        scenario = rows.start + row + 1 if labels is None else labels[rows.start + row]
+        value, place = numbers[row, column], f"in period {period + 1} of scenario {scenario}"
         if np.isnan(value):
-            raise InputError("file", f"{raw.name} has no value {place}. Fill it in.")
-        problem = f"{raw.name} has {value:g} {place}, which is impossible among {series.described}."
+            raise InputError("file", f"{name} has no value {place}. Fill it in.")
+        problem = f"{name} has {value:g} {place}, which is impossible among {series.described}."
         raise InputError("file", f"{problem} Correct it, or set units or {KIND_KEYS[role]}.")

@@ -1,7 +1,6 @@
 """Delimited text of any size. NumPy parses plain numbers, and all else goes cell by cell."""
 
 import codecs
-import csv
 import itertools
 import os
 from collections.abc import Iterator, Sequence
@@ -9,11 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsim.core.errors import InputError
 from mcsim.data.numbers import decimal_mark, is_number
 from mcsim.data.progress import report
 from mcsim.data.sets.grid import HEAD, Batch, Grid, Selection
-from mcsim.data.sheet import Row
 from mcsim.data.source import Source, split
 
 _CHUNK = 1 << 20
@@ -27,7 +24,7 @@ class TextGrid(Grid):
         self.name, self._path = path.name, path
         sample = "\n".join(next(self._chunks(), ("", 0.0))[0].split("\n")[: 4 * HEAD])
         sheet = Source(self.name, sample.encode()).sheet()
-        self.head, self._separator = sheet.rows[:HEAD], sheet.separator or ","
+        self._separator = sheet.separator or ","
         cells = [cell for row in sheet.rows if row.is_data for cell in row.cells.values()]
         mark = decimal or decimal_mark(cells)
         if not mark and self._separator != ",":
@@ -35,7 +32,7 @@ class TextGrid(Grid):
             if cell := next(marked, None):
                 problem = f'{cell} may have a decimal mark, or group thousands. Give "." or ",".'
                 raise self.fault(problem, key="decimal")
-        self.mark = mark or "."
+        super().__init__(path.name, sheet.rows, mark)
 
     def _batches(self, selection: Selection) -> Iterator[Batch]:
         first, size = 1, self._path.stat().st_size
@@ -84,7 +81,10 @@ class TextGrid(Grid):
             try:
                 yield self._plain(alike, numbers, int(widths[start]), selection)
             except ValueError:
-                yield from self.parsed(self._rows(alike, numbers), selection)
+                rows = split(self.name, "\n".join(alike), separator)
+                yield from self.parsed(
+                    (r._replace(line=numbers[r.line - 1]) for r in rows), selection
+                )
 
     def _plain(
         self, lines: Sequence[str], numbers: Sequence[int], width: int, selection: Selection
@@ -117,10 +117,3 @@ class TextGrid(Grid):
             keys = [[key.translate(_SWAP) for key in column] for column in keys]
         values[np.isin(values, _MISSING_CODES)] = np.nan
         return Batch(numbers, keys, values)
-
-    def _rows(self, lines: Sequence[str], numbers: Sequence[int]) -> Iterator[Row]:
-        try:
-            rows = split("\n".join(lines), self._separator)
-        except csv.Error as error:
-            raise InputError("file", f"{self.name} is not a table: {error}.") from None
-        return (row._replace(line=numbers[row.line - 1]) for row in rows)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.core.errors import InputError
+from mcsim.core.errors import InputError, restated
 from mcsim.data.numbers import is_missing, is_number, parse
 from mcsim.data.sets import times
 from mcsim.data.sets.catalogue import Catalogue, names_scenarios
 from mcsim.data.sets.grid import Grid, Selection
-from mcsim.data.sets.series import Raw
+from mcsim.data.sets.series import Series
 from mcsim.data.sheet import Row
 
 _MOST_BLOCKS = 16
@@ -63,7 +63,7 @@ class Stack(NamedTuple):
         blocks = [Block(line, np.frombuffer(x).reshape(-1, width)) for line, width, x in runs]
         return cls(grid, blocks, axis, headings, labels if selection.keys else None, signed)
 
-    def single(self, name: str) -> Raw:
+    def single(self, name: str) -> Series:
         """As one series."""
         first = self.blocks[0]
         width = self.headings or first.numbers.shape[1]
@@ -74,7 +74,9 @@ class Stack(NamedTuple):
                 raise self.grid.fault(f"{problem} Give every scenario every date.", line)
         if self.labels:
             self._check_labels(self.labels)
-        return Raw(name, first.numbers, self.axis, self.labels, "fraction" if self.signed else None)
+        return Series(
+            name, first.numbers, self.axis, self.labels, "fraction" if self.signed else None
+        )
 
     def _check_labels(self, labels: list[str]) -> None:
         label, count = Counter(labels).most_common(1)[0]
@@ -92,13 +94,13 @@ class Wide(Catalogue):
     def __init__(self, source: str, tables: Mapping[str, Callable[[], Stack]]) -> None:
         self.source, self.names, self._tables = source, list(tables), tables
 
-    def read(self, names: Sequence[str]) -> list[Raw]:
+    def read(self, names: Sequence[str]) -> list[Series]:
         raws = [self._tables[name]().single(name) for name in names]
         first = next((raw for raw in raws if raw.labels), None)
         return [_aligned(raw, first) if first and raw.labels else raw for raw in raws]
 
 
-def _aligned(raw: Raw, first: Raw) -> Raw:
+def _aligned(raw: Series, first: Series) -> Series:
     """With its scenarios in the order of the `first`."""
     own, wanted = raw.labels or (), first.labels or ()
     if own == wanted:
@@ -132,10 +134,8 @@ def _layout(grid: Grid) -> tuple[Selection, times.Times, int]:
         dates = max(rows[0].cells) + 1 - left - keyed
         # R writes no heading above the names of the rows.
         headings = headings[1:] if keyed and corner and len(headings) > dates else headings
-        try:
+        with restated(lambda error: grid.fault(error.problem)):
             found = times.of_header(headings, grid.mark)
-        except InputError as error:
-            raise grid.fault(error.problem) from None
         if found is None:
             raise grid.fault(f"has headings that are not dates. {_LAYOUTS}", header.line)
         axis = found

@@ -3,10 +3,10 @@
 import calendar
 import datetime
 import re
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from mcsim.data import numbers
+from mcsim.data.calendar import dates
 from mcsim.data.layout import Axis, KeyColumn
 from mcsim.data.names import words
 from mcsim.data.sheet import Row
@@ -27,7 +27,6 @@ _HEADING = re.compile(
 _CALENDAR_YEARS = range(1900, 2300)
 _SERIAL_DAYS = range(36_526, 146_099)
 """The years 2000 to 2299, as a spreadsheet counts days."""
-_MONTH_NAMES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 
 
 class Term(NamedTuple):
@@ -89,20 +88,14 @@ def _unit(word: str) -> float | None:
 
 def _day(text: str) -> datetime.date | None:
     """A date that can be read in only one way."""
-    if iso := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)([ t]00:00.*)?", text):
-        year, month, day = map(int, iso.groups()[:3])
-    elif local := re.fullmatch(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})", text):
-        month, day, year = *sorted(map(int, local.groups()[:2])), int(local[3])
-        if month != day <= 12:
+    stamp = dates.stamp(text, serial=text.isdecimal() and int(text) in _SERIAL_DAYS)
+    if stamp is None or not stamp.day or not stamp.is_possible:
+        return None
+    year, month, day, swappable, _ = stamp
+    if swappable:
+        month, day = sorted((month, day))
+        if month != day <= 12 or year < 100:
             return None
-    elif text.isdecimal() and int(text) in _SERIAL_DAYS:
-        return datetime.date(1899, 12, 30) + datetime.timedelta(int(text))
-    else:
-        for layout in _MONTH_NAMES if re.search("[a-z]{3}", text) else ():
-            with suppress(ValueError):
-                return datetime.datetime.strptime(words(text), layout).date()
-        return None
-    try:
-        return datetime.date(year, month, day)
-    except ValueError:
-        return None
+    if year < 100:
+        year += 2000 if year < 69 else 1900
+    return datetime.date(year, month, day)

@@ -64,18 +64,16 @@ class ScheduleFile(Component):
         column = self._column(columns, axis)
         if dates and not self.decimal:
             _refuse_doubtful_points(block, columns.cells(column))
-        values, percent, faults = columns.numbers(column)
-        for fault in (columns.widths()[0] | faults).values():
-            raise fault
+        values, percent = columns.sound(column)
         _refuse_unread_rows(block, column, axis)
         for row in (block.rows[i] for i in np.flatnonzero(np.isnan(values))):
             fix = "Fill it in, or delete the row."
-            raise _at(block, row, f"{columns.names[column]!r} has no value. {fix}")
+            raise block.sheet.fault(row.line, f"{columns.names[column]!r} has no value. {fix}")
         terms = self._terms(block, values)
         order = np.argsort(terms, kind="stable")
         for row in (block.rows[i] for i in order[1:][np.diff(terms[order]) < 1e-9]):
             problem = f"the term {row.cell(block.key_columns[0])!r} stands twice. Keep one."
-            raise _at(block, row, problem)
+            raise block.sheet.fault(row.line, problem)
         captions = [*block.captions(column), *block.titles[:3]]
         return Schedule(terms[order], values[order], percent, columns.names[column], captions)
 
@@ -87,17 +85,13 @@ class ScheduleFile(Component):
         if not found:
             fix = 'Give it a column headed "term", of entries such as 1 or 6M, beside its values.'
             raise InputError("file", f"{sheet.file} has no table by term. {fix}")
-        if self.table is not None:
-            found = blocks.select(found, self.table)
-        if len(found) > 1:
-            raise blocks.which(found)
-        block = found[0]
+        block = blocks.only(found, self.table)
         if not block.header.cells and block.above and max(block.above[-1].cells) > 0:
             block.header = block.above[-1]  # currencies, which elsewhere are units, name curves
         return block
 
     def _column(self, columns: Columns[Term], axis: TermAxis) -> int:
-        named = {name: j for j, name in columns.names.items() if columns.holds_numbers(j)}
+        named = {name: j for j, name in columns.numeric.items()}
         if self.column is not None:
             return named[choose(self.column, list(named), "column", columns.file)]
         named = {name: j for name, j in named.items() if not axis.is_name(name)}
@@ -146,15 +140,11 @@ def _refuse_unread_rows(block: Block[Term], column: int, axis: TermAxis) -> None
     for row in block.skipped + outside:
         term, value = row.cell(block.key_columns[0]), row.cell(column)
         if value and axis.parse(term):
-            raise _at(block, row, f"{value[:40]!r} is not a number. Correct it.")
+            raise block.sheet.fault(row.line, f"{value[:40]!r} is not a number. Correct it.")
         is_label = not (is_missing(term) or re.search(r"(?i)\d|^[-+]?inf(inity)?$", term))
         if is_number(value) and (row in block.skipped or not is_label):
             fix = "Write it like 10, 6M or, for a payment, 2030-12-31; or delete the row."
-            raise _at(block, row, f"{term[:40]!r} is not a term. {fix}")
-
-
-def _at(block: Block[Term], row: Row, problem: str) -> InputError:
-    return InputError("file", f"{block.sheet.file}, line {row.line}: {problem}")
+            raise block.sheet.fault(row.line, f"{term[:40]!r} is not a term. {fix}")
 
 
 def _has_terms_across(row: Row, axis: TermAxis) -> bool:

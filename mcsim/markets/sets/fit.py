@@ -8,9 +8,9 @@ import numpy as np
 
 from mcsim.core.errors import InputError
 from mcsim.core.setup import Setup
-from mcsim.data.names import count
 from mcsim.data.sets.reader import Request, Scenarios
 from mcsim.data.sets.series import Series
+from mcsim.formats.wording import count
 
 _LONGEST_YEARS = 150
 """A set that seems longer has probably been given too long a period."""
@@ -29,7 +29,7 @@ def periods_in_a_step(data: Scenarios, request: Request, setup: Setup) -> int:
     if not stride or not math.isclose(stride * setup.steps_per_year, per_year, rel_tol=1e-6):
         raise InputError(
             "run.steps_per_year",
-            f"{data.source} has {per_year:g} period{'s' * (per_year != 1)} a year, and a step must "
+            f"{data.source} has {count(per_year, 'period')} a year, and a step must "
             f"be a whole number of them. Use steps_per_year = {per_year:.12g}.{fix}",
         )
     if setup.steps * stride > data.periods:

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mcsim.core.errors import InputError, within
-from mcsim.core.fields import Positive, Rate, convert
+from mcsim.core.errors import InputError
+from mcsim.core.fields import Positive, Rate, convert, convert_table
 from mcsim.core.market import Clock, Market, Returns
 from mcsim.core.setup import Draws, Setup
 from mcsim.data.sets.arrays import Arrays
@@ -33,11 +33,7 @@ def _files(value: object) -> Path | dict[str, Path]:
         return convert(Path, value)
     if not value:
         raise InputError("", "this is empty. Name a file.")
-    files = {}
-    for name, path in value.items():
-        with within(str(name)):
-            files[str(name)] = convert(Path, path)
-    return files
+    return convert_table(Path, {str(name): path for name, path in value.items()})
 
 
 @dataclass(frozen=True)
@@ -194,11 +190,9 @@ class ScenarioSet(Market[State, Plan]):
             varies = data.cash is not None or data.curves is not None
         else:
             varies = self.plan.tables.cash is not None or self.plan.tables.curve is not None
-        return (
-            None
-            if varies or isinstance(self.cash, str)
-            else (0.0 if self.cash is None else self.cash)
-        )
+        if varies or isinstance(self.cash, str):
+            return None
+        return 0.0 if self.cash is None else self.cash
 
     @property
     def longest_term(self) -> float:
@@ -220,20 +214,9 @@ class ScenarioSet(Market[State, Plan]):
 
     def _request(self) -> Request:
         files = {self.file.stem: self.file} if isinstance(self.file, Path) else self.file or {}
+        keys = {key: getattr(self, key) for key in Request._fields if key != "source"}
         # A constant's value changes nothing that is read.
-        cash, inflation = (
-            x if isinstance(x, str | None) else False for x in (self.cash, self.inflation)
-        )
-        return Request(
-            self.data or tuple(File.open(*entry) for entry in sorted(files.items())),
-            self.assets,
-            cash,
-            inflation,
-            self.values,
-            self.cash_values,
-            self.inflation_values,
-            self.units,
-            self.periods_per_year,
-            self.sheet,
-            self.decimal,
-        )
+        keys |= {
+            key: False for key in ("cash", "inflation") if not isinstance(keys[key], str | None)
+        }
+        return Request(self.data or tuple(File.open(*x) for x in sorted(files.items())), **keys)
