@@ -17,7 +17,7 @@ ziamath.config.precision = 2
 
 SIZE, EM = 18, 16  # the formulas' serif looks as large as the text when it is an eighth larger
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-GLYPH = re.compile(r'<symbol id="([^"]+)".*?</symbol>')
+GLYPH = re.compile(r'<symbol id="([^"]+)"[^>]*?(?:/>|>.*?</symbol>)')  # a space closes itself
 ENVIRONMENTS = {"aligned", *(name.removeprefix("\\") for name in MATRICES)}
 ENDS_A_TERM = set(")]}|\N{DOUBLE VERTICAL LINE}\N{PRIME}!%\N{RIGHT FLOOR}\N{RIGHT CEILING}")
 
