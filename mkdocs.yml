@@ -5,26 +5,52 @@ exclude_docs: |
 theme:
   name: material
   font: false
+  icon: { logo: material/chart-bell-curve }
+  palette: { primary: custom, accent: custom }
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.indexes
+    - navigation.top
+    - search.highlight
+    - toc.follow
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
           options:
-            show_root_heading: true
-            show_source: false
+            extensions: [docs/hooks/public_names.py]
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            heading_level: 3
+            line_length: 76
+            members_order: source
+            group_by_category: false
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            signature_crossrefs: true
+            unwrap_annotated: true
+            filters: ["!^_"]
 markdown_extensions:
+  - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
-hooks: [docs/hooks/formulas.py]
+  - toc: { permalink: true, toc_depth: 3 }
+hooks: [docs/hooks/formulas.py, docs/hooks/commands.py]
 extra_css: [theme/manual.css]
-use_directory_urls: false # so that the site opens from files
+extra:
+  polyfills: [theme/iframe-worker.js] # or the offline plugin fetches one from the network
 validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - index.md
+  - Home: index.md
   - tutorial.md
   - Using it:
       - scenarios.md
@@ -71,5 +97,17 @@ nav:
       - martingale.md
       - errata.md
       - benchmarks.md
-  - api.md
+  - Python API:
+      - api/index.md
+      - api/running.md
+      - api/studies.md
+      - api/results.md
+      - api/markets.md
+      - api/strategies.md
+      - api/parts.md
+      - api/spending.md
+      - api/own.md
+      - api/analytic.md
+      - api/testing.md
+      - api/commands.md
   - architecture.md
