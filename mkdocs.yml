@@ -67,6 +67,7 @@ nav:
       - extending.md
       - writing-a-market.md
       - paths.md
+      - jobs/research.md
   - Strategies:
       - strategies/portfolio.md
       - strategies/constant-mix.md

@@ -15,10 +15,14 @@ from mcsim.scenarios.scenario import Run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+NOTEBOOK = ROOT / "docs/jobs/research.md"  # test_notebook.py runs its code
 
 
-@every_page
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != NOTEBOOK], ids=name)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for sample in files()["endowment"].parent.glob("*.csv"):
@@ -32,7 +36,7 @@ def test_the_code_runs(page, tmp_path, monkeypatch):
             assert mc.Scenario.from_value(table).setup.steps > 0
 
 
-@every_page
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
