@@ -22,5 +22,11 @@ def test_each_image_is_on_a_page():
     assert set().union(*map(shown_on, pages)) == set(IMAGES)
 
 
+def test_each_strategy_has_a_chart_on_its_page():
+    pages = [*ROOT.glob("docs/strategies/*.md")]
+    assert pages
+    assert [page.name for page in pages if not shown_on(page)] == []
+
+
 def test_images_are_small():
     assert [name for name, image in IMAGES.items() if image.stat().st_size > 60_000] == []
