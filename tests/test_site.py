@@ -14,6 +14,7 @@ from types import SimpleNamespace
 import jax.numpy as jnp
 import pytest
 from bs4 import BeautifulSoup
+from markdown import markdown
 from playwright.sync_api import sync_playwright
 
 import mcsim as mc
@@ -123,8 +124,6 @@ def test_no_page_loads_anything_from_another_host(site):
 @pytest.fixture(scope="module")
 def typeset():
     """From a paragraph's text to its HTML, as the build does it."""
-    from markdown import markdown
-
     hook = runpy.run_path(str(ROOT / "docs/hooks/formulas.py"))["on_page_content"]
     page = SimpleNamespace(file=SimpleNamespace(src_uri="page.md"))
     options = {"extensions": ["tables", "pymdownx.arithmatex"]}
@@ -145,6 +144,15 @@ def test_a_formula_in_a_table_keeps_its_latex_as_a_label(typeset, caplog):
     assert page.td.svg["aria-label"] == r"x_t < \mu"
     assert all(page.find(id=use["href"][1:]) for use in page.find_all("use"))
     assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    ("latex", "lowest", "highest"),
+    [("x", 0, 0.1), ("y", 0.2, 0.4), (r"\left( \sum_{k} a_k \right)", 0.4, 2)],
+)
+def test_a_formula_hangs_below_the_baseline_only_by_its_depth(latex, lowest, highest, typeset):
+    depth = -float(re.search(r"vertical-align:(\S+?)em", typeset(f"$${latex}$$"))[1])
+    assert lowest < depth < highest
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on PATH")

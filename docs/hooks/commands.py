@@ -15,12 +15,12 @@ def sections() -> Iterator[str]:
         yield f"\n## mcsim {name}\n\n{inspect.cleandoc(command.help)}\n"
         yield "| argument | default | meaning |\n|---|---|---|"
         for entry in command.params:
-            flags = [f"`{flag}`" for flag in entry.opts if flag.startswith("-")]
-            given = ", ".join(flags) or f"`{entry.name.upper()}`"
+            flags = ", ".join(flag for flag in entry.opts if flag.startswith("-"))
+            given = f"{flags} {entry.metavar or ''}".strip() or entry.name.upper()
             unset = entry.default is None or entry.default is False or entry.default in ((), [])
             default = "required" if entry.required else "" if unset else f"`{entry.default}`"
             meaning = html.escape(" ".join((entry.help or "").split())).replace("|", "&#124;")
-            yield f"| {given} | {default} | {meaning} |"
+            yield f"| `{given}` | {default} | {meaning} |"
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:

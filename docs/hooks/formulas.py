@@ -19,7 +19,8 @@ SIZE, EM = 18, 16  # the formulas' serif looks as large as the text when it is a
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 GLYPH = re.compile(r'<symbol id="([^"]+)"[^>]*?(?:/>|>.*?</symbol>)')  # a space closes itself
 ENVIRONMENTS = {"aligned", *(name.removeprefix("\\") for name in MATRICES)}
-ENDS_A_TERM = set(")]}|\N{DOUBLE VERTICAL LINE}\N{PRIME}!%\N{RIGHT FLOOR}\N{RIGHT CEILING}")
+BEFORE_A_TERM = set("([{,;=<>≤≥≈≠∈→/·×")
+TALLEST = 20  # in em. The renderer shows some failures as a bracket of enormous height.
 
 
 def parse(latex: str, inline: bool) -> ET.Element:
@@ -42,20 +43,33 @@ def parse(latex: str, inline: bool) -> ET.Element:
 
 def follow_tex(tree: ET.Element, inline: bool) -> None:
     """Mends where the renderer's sizes and spaces differ from those of TeX."""
-    for node in tree.iter():
+    for node in list(tree.iter()):
         if node.tag == "mn" and "mathvariant" in node.attrib:
             node.tag = "mi"  # or a bold 1 stays plain
         if node.tag == "mo" and inline:
             node.set("largeop", "false")
         if node.tag == "mtable":
             node.attrib.setdefault("columnspacing", "1em")
-        for child in node.findall("mo") if node.tag == "mrow" else ():
-            if "fence" not in child.attrib:
+        group_matrices(node)
+        # Only an accent, or a bracket that was asked to, grows with what is beside it.
+        for child in node[:1] if node.tag in ("mover", "munder") else node:
+            if child.tag == "mo" and "fence" not in child.attrib:
                 child.set("stretchy", "false")
         for before, child in itertools.pairwise(node):
             sign = child.tag == "mo" and child.text in ("+", "\N{MINUS SIGN}")
-            if sign and before.tag == "mo" and before.text not in ENDS_A_TERM:
+            if sign and before.tag == "mo" and before.text in BEFORE_A_TERM:
                 child.attrib.update(lspace="0", rspace="0")
+
+
+def group_matrices(row: ET.Element) -> None:
+    """Puts each matrix in a row of its own with its brackets, so that they grow to its height."""
+    for i in reversed(range(len(row) - 2)):
+        three = row[i : i + 3]
+        if [x.tag for x in three] == ["mo", "mtable", "mo"] and three[0].text in ("(", "[", "|"):
+            for bracket in three[::2]:
+                bracket.attrib.update(fence="true", stretchy="true")
+            row[i : i + 3] = [group := ET.Element("mrow")]
+            group.extend(three)
 
 
 @functools.cache
@@ -65,6 +79,8 @@ def typeset(latex: str, inline: bool) -> str:
     follow_tex(tree, inline)
     svg = ziamath.Math(tree, size=SIZE).svgxml()
     _, top, width, height = (float(x) / EM for x in svg.attrib["viewBox"].split())
+    if height > TALLEST:
+        raise ValueError(f"it came out {height:.0f} lines high")
     style = f"width:{width:.3f}em;height:{height:.3f}em;vertical-align:{-top - height:.3f}em"
     label = " ".join(latex.split())
     svg.attrib = {"viewBox": svg.attrib["viewBox"], "style": style, "role": "img"}
