@@ -14,6 +14,7 @@ from mcsim.engine.model import Model
 from mcsim.engine.tracing.compiled import inspect_once
 from mcsim.kernels.backends.fused import gpu
 from mcsim.kernels.backends.fused.path import Path as Kernel
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 
 EXAMPLES = ("endowment", "bonus-fund", "endowment-board", "household", "pension-plan", "neural")
@@ -23,7 +24,7 @@ def ptx(seeded: tuple[Model, Noise]) -> str:
     model, noise = seeded
     paths = jax.tree.map(jax.numpy.asarray, PathIndex.of(np.arange(128)))
     return gpu.source(
-        Kernel(model, model.values, noise, paths, model.setup.steps, None, gpu.machine())
+        Kernel(Walk(model, model.values, noise, paths, model.setup.steps), gpu.machine())
     )
 
 

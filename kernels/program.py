@@ -1,7 +1,7 @@
 """Scalar code for one path, and its vectorised form for a block of paths."""
 
 from collections.abc import Callable
-from typing import Generic, Protocol, TypeAlias, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,12 +10,10 @@ from jax.extend.core import jaxpr_as_fun
 from jaxtyping import PyTree
 
 from mcsim.kernels.dataflow import Dataflow, Traced
-from mcsim.kernels.random.noise import PathIndex, Shocks
+from mcsim.kernels.random.noise import Noise, PathIndex, Shocks
 
 State = TypeVar("State")
 Seen = TypeVar("Seen")
-Observe: TypeAlias = Callable[[State], Seen]
-"""From one path's state to a pytree of what is wanted of it."""
 
 
 class Program(Protocol[State]):
@@ -27,6 +25,21 @@ class Program(Protocol[State]):
 
     def stopped(self, state: State) -> Array | None:
         """Whether `step` will change nothing more; None if that never happens."""
+
+
+class Walk(NamedTuple, Generic[State, Seen]):
+    """A block of paths to take through a program, and what to observe of them."""
+
+    program: Program[State]
+    observe: Callable[[State], Seen]
+    """From one path's state to a pytree of what is wanted of it."""
+    noise: Noise
+    paths: PathIndex
+    steps: Array | int
+    stride: Array | int = 1
+    rows: int = 0
+    """With none, paths are observed at the end. Otherwise at the start, every `stride` steps and at
+    the end, in the first of so many rows."""
 
 
 class Unsupported(Exception):
@@ -41,21 +54,16 @@ class Block(Generic[State, Seen]):
     along the last axis.
     """
 
-    def __init__(
-        self,
-        program: Program[State],
-        observe: Observe[State, Seen],
-        paths: PathIndex,
-        start: Shocks,
-    ) -> None:
+    def __init__(self, walk: Walk[State, Seen]) -> None:
+        self.walk, paths, start = walk, walk.paths, walk.noise.start(walk.paths)
         self._size = len(paths.low)
         path = PathIndex(paths.low[0], paths.high if jnp.ndim(paths.high) == 0 else paths.high[0])
         shocks = Shocks(*(draws[:, 0] for draws in start))
-        flow = Dataflow(program, path, shocks)
+        flow = Dataflow(walk.program, path, shocks)
         self._step, self._stopped = flow.step, flow.stopped
         self.safe_to_speculate = flow.step.safe_to_speculate
         """Whether a step that is not wanted may be taken and thrown away."""
-        self._observe = Traced(observe, flow.state)
+        self._observe = Traced(walk.observe, flow.state)
         self._live = sorted(flow.live(self._observe))
         self._axes = [-1 if i in flow.varying else None for i in flow.entries]
 

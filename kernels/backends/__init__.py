@@ -1,18 +1,17 @@
 """The ways to run a path's program on a block of paths.
 
-To add one, give it a folder here whose `backend(platform)` returns a `Backend`, and a `Name`.
+To add one, give it a folder here with a function `run(walk, platform)`, and a `Name`.
 """
 
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, Protocol, TypeVar
 
 import jax
-from jax import Array
 
-from mcsim.kernels.program import Observe, Program, Seen, State, Unsupported
-from mcsim.kernels.random.noise import Noise, PathIndex
+from mcsim.kernels.program import Seen, State, Unsupported, Walk
 
 Name = Literal["auto", "xla", "fused", "pallas"]
 GENERAL: Name = "xla"
@@ -24,29 +23,8 @@ T = TypeVar("T")
 
 
 class Backend(Protocol):
-    """Its methods are called inside `jax.jit`. Paths lie along the last axis of their results."""
-
-    def final(
-        self,
-        program: Program[State],
-        observe: Observe[State, Seen],
-        noise: Noise,
-        paths: PathIndex,
-        steps: Array | int,
-    ) -> Seen:
-        """Observe each path after `steps` steps."""
-
-    def recorded(
-        self,
-        program: Program[State],
-        observe: Observe[State, Seen],
-        noise: Noise,
-        paths: PathIndex,
-        steps: Array | int,
-        stride: Array,
-        rows: int,
-    ) -> Seen:
-        """Observe each at the start, every `stride` steps and at the end, in the first `rows`."""
+    def __call__(self, walk: Walk[State, Seen]) -> Seen:
+        """What is observed, with paths along the last axis. It is called inside `jax.jit`."""
 
 
 @jax.tree_util.register_static
@@ -74,4 +52,4 @@ def _automatic(platform: str) -> Name:
 
 
 def _load(folder: str, platform: str) -> Backend:
-    return importlib.import_module(f"{__name__}.{folder}").backend(platform)
+    return partial(importlib.import_module(f"{__name__}.{folder}").run, platform=platform)

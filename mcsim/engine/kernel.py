@@ -15,6 +15,7 @@ from mcsim.engine.tracing.machine import devices
 from mcsim.estimators.summary import Values
 from mcsim.kernels.backends import Backend, Ran, attempt
 from mcsim.kernels.backends.xla import loop
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 
 BlockFunction = Callable[..., Any]
@@ -25,7 +26,7 @@ _NO_PATHS = PathIndex.of(0), np.int32(0)
 
 def final_values(backend: Backend, paths: PathIndex, model: Model, noise: Noise) -> Values:
     """The outputs, controls and weight of each path."""
-    return backend.final(model, model.values, noise, paths, model.setup.steps)
+    return backend(Walk(model, model.values, noise, paths, model.setup.steps))
 
 
 class Kernel:

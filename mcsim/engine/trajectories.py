@@ -10,8 +10,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from mcsim.core.errors import InputError, within
-from mcsim.core.fields import Range, convert
+from mcsim.core.errors import InputError
+from mcsim.core.fields import Range, convert_field
 from mcsim.core.market import Market
 from mcsim.core.strategy import Strategy
 from mcsim.engine.job import Job
@@ -20,6 +20,7 @@ from mcsim.engine.sampling import Sampling
 from mcsim.engine.tracing.compiled import Compiled
 from mcsim.estimators.fan import Fan
 from mcsim.kernels import backends
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 from mcsim.scenarios.scenario import MAX_PATHS, Run, Scenario
 
@@ -83,8 +84,8 @@ def stream(
 
 def path_count(count: float, model: Model, most: int = MAX_PATHS) -> int:
     """A user's number of paths, if the market has that many."""
-    with within("paths"):
-        return convert(Annotated[int, Range(1, min(most, model.fixed_paths or MAX_PATHS))], count)
+    allowed = Range(1, min(most, model.fixed_paths or MAX_PATHS))
+    return convert_field("paths", Annotated[int, allowed], count)
 
 
 def chosen_paths(chosen: Any, model: Model, most: int) -> np.ndarray:
@@ -93,9 +94,8 @@ def chosen_paths(chosen: Any, model: Model, most: int) -> np.ndarray:
         return np.arange(path_count(chosen, model, most))
     if not 0 < len(chosen) <= most:
         raise InputError("paths", f"give from 1 to {most:,} path indices.")
-    with within("paths"):
-        last = (model.fixed_paths or MAX_PATHS) - 1
-        return np.array(convert(tuple[Annotated[int, Range(0, last)], ...], chosen))
+    last = (model.fixed_paths or MAX_PATHS) - 1
+    return np.array(convert_field("paths", tuple[Annotated[int, Range(0, last)], ...], chosen))
 
 
 def fan_stride(run: Run) -> int:
@@ -173,5 +173,5 @@ def _record(
 ) -> dict[str, Array]:
     model, noise = tree
     observe = model.followed if model.outputs else model.tracked
-    arguments = model, observe, noise, paths, model.setup.steps, stride, rows
-    return backends.attempt(backend, on, lambda chosen: chosen.recorded(*arguments))[1]
+    walk = Walk(model, observe, noise, paths, model.setup.steps, stride, rows)
+    return backends.attempt(backend, on, lambda chosen: chosen(walk))[1]

@@ -22,6 +22,7 @@ from mcsim.engine.tracing.compiled import compile_seconds
 from mcsim.engine.tracing.machine import core_count, describe_machine
 from mcsim.io.load import load_scenario
 from mcsim.kernels.backends import GENERAL, Backend
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex, Shocks
 from mcsim.kernels.vectors import total
 from mcsim.results.bench import Bench, Measurement
@@ -180,4 +181,4 @@ class _Drawing:
 
 
 def _draw(backend: Backend, paths: PathIndex, model: Model, noise: Noise) -> Array:
-    return backend.final(_Drawing(), lambda state: state, noise, paths, model.setup.steps)
+    return backend(Walk(_Drawing(), lambda state: state, noise, paths, model.setup.steps))

@@ -18,6 +18,7 @@ from mcsim.kernels.backends import attempt
 from mcsim.kernels.backends.fused import cpu, gpu, llvm
 from mcsim.kernels.backends.fused.path import Path
 from mcsim.kernels.backends.fused.tile import Machine
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 from mcsim.kernels.random.threefry import derive_keys
 
@@ -39,7 +40,7 @@ class Plain(NamedTuple):
 def run(name, program, noise, steps=0, paths=PATHS, dates=(), platform="cpu"):
     def traced(noise, paths, steps):
         arguments = program, lambda state: state, noise, paths, steps, *dates
-        return attempt(name, platform, lambda b: (b.recorded if dates else b.final)(*arguments))
+        return attempt(name, platform, lambda b: b(Walk(*arguments)))
 
     with jax.enable_x64(noise.dtype == "float64"):
         ran, values = jax.jit(traced)(noise, paths, np.int32(steps))
@@ -232,7 +233,7 @@ def test_elementary_functions_are_right_to_the_last_digits(dtype):
 def test_anything_else_goes_to_xla_with_the_reason(function, reason):
     def use(backend):
         program = Plain(lambda path, shocks: function(shocks.normals))
-        return backend.final(program, lambda state: state, noise(3), PATHS, 0)
+        return backend(Walk(program, lambda state: state, noise(3), PATHS, 0))
 
     ran, values = jax.eval_shape(lambda: attempt("fused", "cpu", use))
     assert (ran.name, values.shape) == ("xla", (3, 64))
@@ -241,7 +242,7 @@ def test_anything_else_goes_to_xla_with_the_reason(function, reason):
 
 def source(target, machine, program, draws):
     with jax.enable_x64(draws.dtype == "float64"):
-        return target.source(Path(program, lambda state: state, draws, PATHS, 9, None, machine))
+        return target.source(Path(Walk(program, lambda state: state, draws, PATHS, 9), machine))
 
 
 def ptxas():

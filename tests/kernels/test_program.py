@@ -1,7 +1,8 @@
 import jax.numpy as jnp
+import numpy as np
 
-from mcsim.kernels.program import Block
-from mcsim.kernels.random.noise import PathIndex, Shocks
+from mcsim.kernels.program import Block, Walk
+from mcsim.kernels.random.noise import Noise, PathIndex, Shocks
 
 
 class Chain:
@@ -21,7 +22,8 @@ class Chain:
 def test_only_needed_entries_are_carried_and_shared_ones_stay_scalar():
     shocks = Shocks(jnp.arange(4.0)[None], jnp.zeros((0, 4)))
     paths = PathIndex(jnp.arange(4, dtype=jnp.uint32), jnp.uint32(0))
-    block = Block(Chain(), lambda state: state["clock"] + state["echo"], paths, shocks)
+    noise = Noise(np.zeros((1, 2), np.uint32), np.zeros((0, 2), np.uint32), "float32")
+    block = Block(Walk(Chain(), lambda state: state["clock"] + state["echo"], noise, paths, 3))
     carry = block.init()
     assert [entry.shape for entry in carry] == [(), (4,), (4,)]
     for index in range(3):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mcsim.kernels.backends.xla import loop, reverse
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 from mcsim.kernels.random.threefry import derive_keys
 
@@ -11,7 +12,7 @@ NOISE = Noise(derive_keys(1, 0, 1), derive_keys(1, 1, 0), "float32")
 PATHS = PathIndex(np.arange(256, dtype=np.uint32), np.uint32(0))
 
 
-class Walk:
+class Pulled:
     """Weighs each shock by its step's number, so that a step out of place shows."""
 
     def __init__(self, pull):
@@ -28,13 +29,13 @@ class Walk:
 
 
 def checkpointed(pull, steps):
-    return reverse.final(Walk(pull), jnp.square, NOISE, PATHS, steps)
+    return reverse.run(Walk(Pulled(pull), jnp.square, NOISE, PATHS, steps))
 
 
 @pytest.mark.parametrize("steps", [5, 1031])
 def test_values_and_slope_are_those_of_the_engines_loop(steps):
     def ordinary(pull, steps):
-        return loop.final(Walk(pull), jnp.square, NOISE, PATHS, steps)
+        return loop.run(Walk(Pulled(pull), jnp.square, NOISE, PATHS, steps))
 
     values, slopes = jax.jit(lambda n: jax.jvp(lambda p: ordinary(p, n), (0.3,), (1.0,)))(steps)
     measure = jax.value_and_grad(lambda pull: checkpointed(pull, steps).mean())

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.extend.core import ClosedJaxpr
 from jax.interpreters.partial_eval import dce_jaxpr
 
@@ -18,35 +16,22 @@ from mcsim.kernels.backends.fused.ir import BOOL, Index, Scope, Value
 from mcsim.kernels.backends.fused.tile import Machine, Tile
 from mcsim.kernels.backends.fused.translate import Translator
 from mcsim.kernels.dataflow import Dataflow, Traced
-from mcsim.kernels.program import Observe, Program, Seen, State
-from mcsim.kernels.random.noise import START, Noise, PathIndex, Shocks
+from mcsim.kernels.program import Walk
+from mcsim.kernels.random.noise import START, PathIndex, Shocks
 
 _STEPS_PER_LOOK = 16
 """How often the loop looks whether every path of a tile has stopped."""
 
 
-class Dates(NamedTuple):
-    stride: Array
-    rows: int
-
-
 class Path:
-    """The code of a kernel that observes `paths`, at the end or on some `dates`."""
+    """The code of the kernel that takes a walk."""
 
-    def __init__(
-        self,
-        program: Program[State],
-        observe: Observe[State, Seen],
-        noise: Noise,
-        paths: PathIndex,
-        steps: Array | int,
-        dates: Dates | None,
-        machine: Machine,
-    ) -> None:
+    def __init__(self, walk: Walk, machine: Machine) -> None:
+        program, observe, noise, paths, steps, stride, dates = walk
         self.code, self.size = ir.Code(machine.stack, machine.gathers), len(paths.low)
         self.translator = translator = Translator(self.code)
         self._steps = translator.given(jnp.asarray(steps, jnp.int32)).at()
-        self._stride = dates and translator.given(jnp.asarray(dates.stride, jnp.int32)).at()
+        self._stride = translator.given(jnp.asarray(stride, jnp.int32)).at() if dates else None
 
         draws = (jnp.zeros(len(x), noise.dtype) for x in (noise.normal_keys, noise.uniform_keys))
         self._flow = flow = Dataflow(program, PathIndex(np.uint32(0), np.uint32(0)), Shocks(*draws))
@@ -61,7 +46,7 @@ class Path:
             for i, x in live.items()
         }
 
-        rows = (dates.rows,) if dates else ()
+        rows = (dates,) if dates else ()
         seen, self.structure = jax.tree.flatten(self._observe.result)
         self.results = [jax.ShapeDtypeStruct((*rows, *x.shape, self.size), x.dtype) for x in seen]
         self._outputs = [

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from mcsim.kernels.backends.xla.fusion import is_real, together
-from mcsim.kernels.program import Block, Observe, Program, Seen, State
-from mcsim.kernels.random.noise import Noise, PathIndex
+from mcsim.kernels.program import Block, Seen, State, Walk
+from mcsim.kernels.random.noise import PathIndex
 
 Carry = list[Array]
 _PAIRS_PER_LOOK = 8
@@ -35,9 +35,9 @@ def compiler_options(platform: str) -> dict[str, Any]:
 
 
 def run_blocks(
-    run: Callable[[PathIndex], Seen], first: PathIndex, blocks: Array, block: int, capacity: int
+    take: Callable[[PathIndex], Seen], first: PathIndex, blocks: Array, block: int, capacity: int
 ) -> Seen:
-    """Call `run` on consecutive blocks, and join the results along their last axis.
+    """Call `take` on consecutive blocks, and join the results along their last axis.
 
     The result has room for `capacity` paths, of which `first` is a multiple. The rest stays zero.
     """
@@ -46,53 +46,39 @@ def run_blocks(
         low = first.low + b.astype(jnp.uint32) * block + jnp.arange(block, dtype=jnp.uint32)
         return PathIndex(low, first.high)
 
-    run = jax.jit(run)  # traced once for its shapes and its body
-    shapes = jax.eval_shape(run, indices(jnp.int32(0)))
+    take = jax.jit(take)  # traced once for its shapes and its body
+    shapes = jax.eval_shape(take, indices(jnp.int32(0)))
 
     def store(b: Array, results: Seen) -> Seen:
         return jax.tree.map(
             lambda whole, part: lax.dynamic_update_slice_in_dim(whole, part, b * block, -1),
             results,
-            run(indices(b)),
+            take(indices(b)),
         )
 
     empty = jax.tree.map(lambda s: jnp.zeros((*s.shape[:-1], capacity), s.dtype), shapes)
     return lax.fori_loop(jnp.int32(0), blocks, store, empty)
 
 
-def final(
-    program: Program[State],
-    observe: Observe[State, Seen],
-    noise: Noise,
-    paths: PathIndex,
-    steps: Array | int,
-    remote: bool = False,
-) -> Seen:
-    """Observe each path after `steps` steps. The loop ends early once all paths have stopped.
+def run(walk: Walk[State, Seen], platform: str = "cpu") -> Seen:
+    """The loop ends early once all paths have stopped.
 
-    A `remote` device waits for the host at each branch, and at each turn of an open-ended loop.
+    An accelerator waits for the host at each branch, and at each turn of an open-ended loop.
     """
-    block = Block(program, observe, paths, noise.start(paths))
-    if remote and block.safe_to_speculate:
-        return block.observe(_in_long_turns(block, noise, paths, steps))
-    return block.observe(_advance(block, block.init(), noise, paths, None, steps))
+    block = Block(walk)
+    if walk.rows:
+        return _recorded(block)
+    if platform != "cpu" and block.safe_to_speculate:
+        return block.observe(_in_long_turns(block))
+    return block.observe(_advance(block, block.init(), None, walk.steps))
 
 
-def recorded(
-    program: Program[State],
-    observe: Observe[State, Seen],
-    noise: Noise,
-    paths: PathIndex,
-    steps: Array | int,
-    stride: Array,
-    rows: int,
-) -> Seen:
-    """Observe each path at the start, every `stride` steps and at the end, in the first `rows`."""
-    block = Block(program, observe, paths, noise.start(paths))
+def _recorded(block: Block[State, Seen]) -> Seen:
+    *_, steps, stride, rows = block.walk
 
     def one_date(row: Array, both: tuple[Carry, Seen]) -> tuple[Carry, Seen]:
         span = (row - 1) * stride, jnp.minimum(row * stride, steps)
-        carry = _advance(block, both[0], noise, paths, *span)
+        carry = _advance(block, both[0], *span)
         record = jax.tree.map(
             lambda whole, now: lax.dynamic_update_index_in_dim(whole, now, row, 0),
             both[1],
@@ -106,15 +92,9 @@ def recorded(
     return lax.fori_loop(jnp.int32(1), dates + 1, one_date, (block.init(), record))[1]
 
 
-def _advance(
-    block: Block,
-    carry: Carry,
-    noise: Noise,
-    paths: PathIndex,
-    start: Array | None,
-    stop: Array | int,
-) -> Carry:
+def _advance(block: Block, carry: Carry, start: Array | None, stop: Array | int) -> Carry:
     """Take the steps from `start` (None: the first) to `stop`; fewer if all paths have stopped."""
+    noise, paths = block.walk.noise, block.walk.paths
     # A branch costs more than a short step that is thrown away, and keeps its arrays apart.
     arrays = sum(entry.shape == paths.low.shape for entry in carry)
     branchless = block.safe_to_speculate and arrays <= 2 * _ARRAYS_PER_LOOP
@@ -143,8 +123,9 @@ def _advance(
     return lax.while_loop(unfinished, two_steps, (first, carry))[1]
 
 
-def _in_long_turns(block: Block, noise: Noise, paths: PathIndex, steps: Array | int) -> Carry:
+def _in_long_turns(block: Block) -> Carry:
     """Each turn is a loop of fixed length with no branch. Steps beyond the last are thrown away."""
+    noise, paths, steps = block.walk.noise, block.walk.paths, block.walk.steps
 
     def two_steps(_: Array, loop: tuple[Array, Carry]) -> tuple[Array, Carry]:
         pair, carry = loop

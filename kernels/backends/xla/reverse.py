@@ -8,26 +8,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from mcsim.kernels.program import Block, Observe, Program, Seen, State
-from mcsim.kernels.random.noise import Noise, PathIndex
+from mcsim.kernels.program import Block, Seen, State, Walk
 
 _PARTS = 32
 
 
-def final(
-    program: Program[State],
-    observe: Observe[State, Seen],
-    noise: Noise,
-    paths: PathIndex,
-    steps: int,
-) -> Seen:
-    """As `loop.final`, on the same paths."""
-    block = Block(program, observe, paths, noise.start(paths))
+def run(walk: Walk[State, Seen]) -> Seen:
+    """As `loop.run`, for a fixed number of steps and with no rows."""
+    block = Block(walk)
 
     def advance(carry: list[Array], first: Array, count: int) -> list[Array]:
         if count <= _PARTS:
             indices = first + jnp.arange(count, dtype=jnp.int32)
-            shocks = jax.vmap(lambda index: noise.at(paths, index))(indices)
+            shocks = jax.vmap(lambda index: walk.noise.at(walk.paths, index))(indices)
             return lax.scan(lambda c, x: (block.step(c, *x), None), carry, (indices, shocks))[0]
         length = _part_length(count)
         parts, left = divmod(count, length)
@@ -35,7 +28,7 @@ def final(
         carry, _ = lax.scan(part, carry, first + length * jnp.arange(parts, dtype=jnp.int32))
         return advance(carry, first + parts * length, left) if left else carry
 
-    return block.observe(advance(block.init(), jnp.int32(0), steps))
+    return block.observe(advance(block.init(), jnp.int32(0), int(walk.steps)))
 
 
 def _part_length(count: int) -> int:

@@ -2,7 +2,6 @@
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -11,6 +10,7 @@ from mcsim.engine.model import Model
 from mcsim.engine.sampling import Drawn, Sampling, split
 from mcsim.engine.tracing.compiled import Compiled
 from mcsim.kernels.backends.xla import loop
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex, Shocks
 
 
@@ -44,4 +44,4 @@ def market_draws(model: Model, noise: Noise, paths: np.ndarray) -> tuple[np.ndar
 
 def _record(tree: tuple[_Draws, Noise, Array], paths: PathIndex, *, rows: int) -> Shocks:
     program, noise, steps = tree
-    return loop.recorded(program, lambda state: state[1], noise, paths, steps, jnp.int32(1), rows)
+    return loop.run(Walk(program, lambda state: state[1], noise, paths, steps, rows=rows))

@@ -16,6 +16,7 @@ from mcsim.engine.sampling import split
 from mcsim.engine.state import State, numbers
 from mcsim.engine.tracing.compiled import Compiled, inspect_once
 from mcsim.kernels.backends.xla import loop
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 from mcsim.kernels.shapes import Number
 
@@ -101,4 +102,4 @@ def _recorded(
         entries = model.entries(state)
         return [entries[name] for name in names], state.gains
 
-    return loop.recorded(model, observe, noise, paths, model.setup.steps, stride, rows)
+    return loop.run(Walk(model, observe, noise, paths, model.setup.steps, stride, rows))

@@ -15,6 +15,7 @@ from mcsim.core.errors import InputError, suggest
 from mcsim.core.fields import Range, convert_field
 from mcsim.core.market import Market
 from mcsim.core.strategy import Strategy
+from mcsim.engine.kernel import final_values
 from mcsim.engine.model import Model
 from mcsim.engine.tracing.compiled import Skeleton, precision
 from mcsim.kernels.backends.xla import loop
@@ -126,7 +127,7 @@ def _entries(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 def _outputs(arrays: list[Array], skeleton: Skeleton, paths: int) -> dict[str, Array]:
     model, noise = skeleton.fill(arrays)
     indices = PathIndex(jnp.arange(paths, dtype=jnp.uint32), jnp.uint32(0))
-    return OrderedDict(loop.final(model, model.values, noise, indices, model.setup.steps).outputs)
+    return OrderedDict(final_values(loop.run, indices, model, noise).outputs)
 
 
 def _by_forward_mode(function: Callable[[Array], Tree]) -> Callable[[Array], Tree]:

@@ -15,6 +15,7 @@ from mcsim.engine.model import Model
 from mcsim.engine.sampling import Purpose
 from mcsim.engine.tracing.compiled import Compiled
 from mcsim.kernels.backends.xla import reverse
+from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 from mcsim.results.statistic import Figure
 from mcsim.studies.optimize.paths import Paths
@@ -95,7 +96,7 @@ def _slopes(
     def measure(point: Array) -> Array:
         layers = _shaped(point, _layers(model, field))
         trial = eqx.tree_at(lambda m: _layers(m, field), model, layers)
-        outputs = reverse.final(trial, trial.values, noise, paths, steps).outputs
+        outputs = reverse.run(Walk(trial, trial.values, noise, paths, steps)).outputs
         return jnp.stack([figure.scores(outputs).mean() for figure in figures])
 
     values, pull_back = jax.vjp(measure, point)
