@@ -1,0 +1,177 @@
+"""The first page: each of a run's figures in a sentence or two."""
+
+from mcsim.core.quantity import Quantity
+from mcsim.estimators.output import Output
+from mcsim.report import words
+from mcsim.report.notation import Notation, is_money
+from mcsim.report.page import Headline, Section
+from mcsim.report.sections import glossary
+from mcsim.results.result import Result
+from mcsim.scenarios.measure import Measure
+
+_TAKES = {"lowest": "the lowest level of", "highest": "the highest level of"}
+_TAKES |= {"mean": "the average level of"}
+
+
+def sections(result: Result) -> list[Section]:
+    """The user's own measures, and then the strategy's outputs."""
+    asked = [name for name in result.scenario["run"].get("measures", {}) if name in result]
+    outputs = [name for name in result.outputs if name not in asked]
+    # The first is what a strategy is about, and a single path has nothing that varies.
+    level = [name for name in outputs[1:] if is_level(result[name]) and result.run["paths"] > 1]
+    main = [_answer(result, name) for name in outputs if name not in level]
+    main += [_derived(result, name) for name in result.derived]
+    return [
+        Section("The questions asked", answers=[_answer(result, name) for name in asked]),
+        Section("Main results", answers=main, footnote=_footnote(result, level)),
+    ]
+
+
+def is_level(output: Output) -> bool:
+    """Whether it is the same on every path, but for rounding."""
+    return output.mean in (0, 1) if output.probability else output.std <= output.rounding
+
+
+def title(result: Result, name: str) -> str:
+    """A figure's label, with the run's last date in place of "at the end"."""
+    label, run = words.label(result, name), result.scenario["run"]
+    if name in run.get("measures", {}):
+        return label
+    return label.replace(" at the end", f" {Notation.of(result.scenario).at(run['years'])}")
+
+
+def terms(result: Result, quantity: Quantity) -> str:
+    """Such as "in 2026 prices". It is empty where the lead has said so for all amounts."""
+    real = result.scenario["run"]["terms"] == "real"
+    if quantity.real:
+        prices = Notation.of(result.scenario).prices
+        return f"in {prices}" if is_money(quantity) else "after inflation" * (not real)
+    return "not adjusted for inflation" * (real and quantity.unit == "money")
+
+
+def _answer(result: Result, name: str) -> Headline:
+    output, quantity = result[name], result.quantity(name)
+    notation, heading = Notation.of(result.scenario), title(result, name)
+    about, single = _meaning(result, name), result.run["paths"] == 1
+    if output.nonfinite:
+        return Headline(heading, "No figure", text="It could not be worked out.", about=about)
+    if output.probability and single and output.mean in (0, 1):
+        return Headline(heading, "Yes" if output.mean else "No", about=about)
+    if output.probability:
+        return _chance(heading, output, notation)._replace(about=about)
+    basis = terms(result, quantity)
+    if single or is_level(output):
+        value = notation.number(0 if _is_zero(output) else output.mean, quantity)
+        everywhere = f"The same in every {notation.future}." * (not single)
+        return Headline(heading, value, basis, everywhere, about=about)
+    mean, spread = notation.number(output.estimate, quantity), _spread(output, notation)
+    if 0.5 not in output.quantiles:
+        return Headline(heading, mean, _joined("average", basis), spread, about=about)
+    median = notation.number(output.quantiles[0.5], quantity)
+    text = f"{spread} The average is {mean}.".strip()
+    return Headline(heading, median, _joined("median", basis), text, about=about)
+
+
+def _chance(heading: str, output: Output, notation: Notation) -> Headline:
+    chance, (low, high) = output.estimate, output.ci
+    if chance == 0:
+        bound = f" The chance is likely below {notation.percent(high, 1)}." * (0 < high < 1)
+        return Headline(heading, "Not seen", text=f"It happened in no {notation.future}.{bound}")
+    if chance == 1:
+        return Headline(heading, "Always", text=f"It happened in every {notation.future}.")
+    # The interval is worth a trustee's time only where it is wide enough to change a decision.
+    rough = high - low > 0.4 * min(chance, 1 - chance)
+    ends = " and ".join(notation.percent(end) for end in (low, high))
+    text = f"A rough figure: it is likely between {ends}." * rough
+    return Headline(heading, notation.chance(chance).capitalize(), text=text)
+
+
+def _spread(output: Output, notation: Notation) -> str:
+    for levels in words.bands(output.quantiles)[:1]:
+        low, high = notation.span(*map(output.quantile, levels), output.quantity)
+        most = f"{words.out_of(levels[1] - levels[0])} {notation.future}s"
+        if low == high:
+            return f"It is {low} in at least {most}."
+        return f"In {most} it is between {low} and {high}."
+    return ""
+
+
+def _derived(result: Result, name: str) -> Headline:
+    value = Notation.of(result.scenario).number(result.derived[name], words.about(result, name))
+    return Headline(title(result, name), value)
+
+
+def _is_zero(output: Output) -> bool:
+    return abs(output.mean) <= (0 if output.probability else output.rounding)
+
+
+def _footnote(result: Result, level: list[str]) -> str:
+    """What never varies. An amount that stays at zero plays no part, and is left out."""
+    notation, outputs = Notation.of(result.scenario), {name: result[name] for name in level}
+    events = {title(result, k): x.mean for k, x in outputs.items() if x.probability}
+    groups = {
+        "In no {}": [label for label, chance in events.items() if not chance],
+        "In every {}": [label for label, chance in events.items() if chance],
+        "The same in every {}": [
+            f"{title(result, name)}, {notation.number(output.mean, output.quantity)}"
+            for name, output in outputs.items()
+            if not output.probability and not _is_zero(output)
+        ],
+    }
+    sentences = [
+        f"{opening.format(notation.future)}: {'; '.join(map(words.lowered, labels))}."
+        for opening, labels in groups.items()
+        if labels
+    ]
+    varying = [result[name] for name in result.outputs if not is_level(result[name])]
+    if any(0.5 in output.quantiles and not output.probability for output in varying):
+        sentences.append(f"The median is the middle outcome: half the {notation.future}s are above it.")
+    if any(output.quantity.unit == "present value" for output in varying):
+        sentences.append(words.present_values(result))
+    return " ".join(sentences)
+
+
+def _meaning(result: Result, name: str) -> str:
+    notation, run = Notation.of(result.scenario), result.scenario["run"]
+    if name in run.get("measures", {}):
+        measure = Measure.from_value(run["measures"][name])
+        text = _question(result, measure, result.quantity(name))
+        if measure.given:
+            text += f", counting only {notation.future}s with “{words.label(result, measure.given)}”"
+        return f"{text[:1].upper()}{text[1:]}."
+    part = glossary.known("strategy", result.scenario["strategy"]) or {}
+    text = part.get("outputs", {}).get(name, "The chance of this." * result[name].probability)
+    return text.format(at=notation.at(run["years"]), by=notation.during(0, run["years"]))
+
+
+def _question(result: Result, measure: Measure, quantity: Quantity) -> str:
+    """What a measure asks, from its definition."""
+    notation, source = Notation.of(result.scenario), result.quantity(measure.of)
+    end = result.scenario["run"]["years"] if measure.end is None else measure.end
+    subject, during = words.lowered(str(source.label)), f" {notation.during(measure.start, end)}"
+    dated = measure.of in result.tracked or measure.of not in result or measure.end is not None
+    side, basis = "above" if measure.side > 0 else "below", ""
+    if measure.side and measure.take != "drawdown":
+        basis = terms(result, source.replace({"real": quantity.real}))
+    level = f"{side} {notation.number(measure.level, source, 6)}{f' ({basis})' * bool(basis)}"
+    if measure.take == "first-passage":
+        return f"how long until {subject} is first {level}, counted no later than {notation.date(end)}"
+    if measure.take == "share-of-time":
+        return f"the share of the time that {subject} is {level},{during}"
+    if measure.take == "drawdown":
+        if not measure.side:
+            return f"the largest fall in {subject} from an earlier peak,{during}"
+        falls = "falls by more than" if measure.side > 0 else "never falls by as much as"
+        size = notation.number(measure.level, Quantity(unit="share"), 6)
+        fall = f"{subject} {falls} {size} from an earlier peak"
+        return f"the chance that {fall}{', after inflation,' * quantity.real}{during}"
+    at = f" {notation.at(end)}" * dated
+    if measure.take != "last":
+        subject, at = f"{_TAKES[measure.take]} {subject}{during}", ""
+    if measure.side:
+        return f"the chance that {subject} is {level}{at}"
+    return f"{'the chance of ' * (quantity.unit == 'chance')}{subject}{at}"
+
+
+def _joined(*texts: str) -> str:
+    return ", ".join(filter(None, texts))
