@@ -137,7 +137,14 @@ def assemble(
         notes += course.resumed.warnings
     worst, known = _worst(job, labels) if labels else [], functools.partial(known_means, model)
     info, notes = info | course.stopwatch.read(), notes + course.workers.warnings
-    described = {name: scenario.quantity(name) for name in (*derived, *tracked)}
+    if read := getattr(model.market, "_read", dict)():
+        info["read"] = read
+    sources = [measure.of for measure in run.measures.values() if measure.of not in outputs]
+    fields = [
+        name for name in model.strategy.described if name.startswith(("strategy.", "market."))
+    ]
+    described = {name: scenario.quantity(name) for name in (*derived, *tracked, *sources)}
+    described |= {name: model.strategy.described[name] for name in fields}
     return Result(tables, info, outputs, derived, analytic, tracked, worst, notes, known, described)
 
 

@@ -46,7 +46,7 @@ class Outline(NamedTuple):
 class Output(Stored):
     """The summary of one output over all paths. If any is not finite, the figures are NaN."""
 
-    _also = ("outline",)
+    _also = ("outline", "upper_shortfalls")
 
     mean: float
     """The mean over paths. For an event, such as ruin, it is the probability."""
@@ -82,6 +82,16 @@ class Output(Stored):
     _margins: tuple[Margin, ...] = field(default=(), repr=False, compare=False)
     quantity: Quantity = field(default_factory=Quantity)
     """Its label and unit, whether more or less is better, and whether it is in real terms."""
+    _upper_shortfalls: Mapping[float, Estimate] = field(
+        default_factory=dict, repr=False, compare=False
+    )
+
+    @property
+    def upper_shortfalls(self) -> Mapping[float, Estimate]:
+        """The mean of the highest paths, at the levels of `expected_shortfalls`."""
+        if self._distribution is None or self.probability:
+            return self._upper_shortfalls
+        return {p: self.expected_shortfall(p, "upper") for p in self.expected_shortfalls}
 
     @property
     def outline(self) -> Outline | None:
@@ -129,6 +139,8 @@ class Output(Stored):
             return self._read(
                 "lower", level, self.expected_shortfalls, lambda d: d.expected_shortfall(level)
             )
+        if level in self._upper_shortfalls:
+            return self._upper_shortfalls[level]
         low = self._read("upper", level, {}, lambda d: d.mirrored().expected_shortfall(level))
         return Estimate(-low, low.stderr, (-low.ci[1], -low.ci[0]))
 
@@ -153,8 +165,8 @@ class Output(Stored):
         return estimate
 
     def to_dict(self, brief: bool = False) -> dict[str, Any]:
-        """The stored form. `brief` leaves out the outline."""
-        bare = dataclasses.replace(self, _distribution=None, _outline=None)
+        """The stored form. `brief` leaves out the outline and the upper shortfalls."""
+        bare = dataclasses.replace(self, _distribution=None, _outline=None, _upper_shortfalls={})
         return Stored.to_dict(bare if brief else self)
 
     @classmethod

@@ -107,6 +107,15 @@ class Assumptions(Market[object, BlackScholes]):
     def warnings(self, setup: Setup) -> list[str]:
         return self._model()[1]
 
+    def _read(self) -> dict[str, object]:
+        """The figures that came from files, which a report cannot find in the scenario."""
+        if self.file is None and not isinstance(self.correlation, Path):
+            return {}
+        names, figures = self.asset_names, self._figures()
+        read = {key: self._per_asset(key, names, figures).tolist() for key in _FIGURES}
+        read |= {key: self._rate(key, figures) for key in ("cash", "inflation")}
+        return {"assets": list(names), **read, "correlation": self._matrix(names).tolist()}
+
     def _model(self) -> tuple[BlackScholes, list[str]]:
         names, figures = self.asset_names, self._figures()
         expected, volatility = (self._per_asset(key, names, figures) for key in _FIGURES)

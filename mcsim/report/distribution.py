@@ -10,6 +10,7 @@ from mcsim.core.quantity import Quantity
 from mcsim.estimators.output import Outline
 from mcsim.report import words
 from mcsim.report.canvas import RED, Chart, as_percent, legend, literal
+from mcsim.report.notation import Notation, is_money
 
 _PINS = 60
 """An output with no more values than this, such as a count, is drawn as pins alone."""
@@ -73,23 +74,27 @@ def _share_below(rest: Outline, edges: np.ndarray) -> np.ndarray:
     return np.clip(inside, 0, 1) @ rest.share
 
 
-def chart(name: str, quantity: Quantity, outline: Outline, paths: int) -> Chart:
+def chart(name: str, quantity: Quantity, outline: Outline, paths: int, notation: Notation) -> Chart:
     picture = Picture.of(outline, paths)
     notes = []
     if len(picture.bars):
-        width = words.figure(picture.edges[1] - picture.edges[0], quantity, 3)
-        notes.append(f"Each bar is the share of paths in a range {width} wide.")
+        width = notation.number(picture.edges[1] - picture.edges[0], quantity)
+        notes.append(f"Each bar is the share of {notation.future}s in a range {width} wide.")
     if picture.pins:
         notes.append("A pin is the share at one exact value.")
     if max(picture.pins.values(), default=0) > _ceiling(picture):
         notes.append("An arrowhead means that it runs off the chart.")
+    if quantity.real and is_money(quantity):
+        notes.append(f"Amounts are in {notation.prices}.")
     title = f"{quantity.label}: range of outcomes"
-    return Chart(name, title, " ".join(notes), lambda axes: _draw(axes, picture, quantity))
+    return Chart(
+        name, title, " ".join(notes), lambda axes: _draw(axes, picture, quantity, notation)
+    )
 
 
-def _not_drawn(picture: Picture, quantity: Quantity) -> str:
+def _not_drawn(picture: Picture, quantity: Quantity, notation: Notation) -> str:
     missing = [
-        f"{words.share(share)} {side} {words.figure(picture.edges[end], quantity)}"
+        f"{words.share(share)} {side} {notation.number(picture.edges[end], quantity, 6)}"
         for share, side, end in ((picture.below, "below", 0), (picture.above, "above", -1))
         if share >= 0.0005
     ]
@@ -105,7 +110,7 @@ def _ceiling(picture: Picture) -> float:
     return 1.3 * others if tallest > 3 * others > 0 else 1.08 * tallest
 
 
-def _draw(axes: Axes, picture: Picture, quantity: Quantity) -> None:
+def _draw(axes: Axes, picture: Picture, quantity: Quantity, notation: Notation) -> None:
     top, entries = _ceiling(picture), []
     if len(picture.bars):
         edges = picture.edges
@@ -127,12 +132,13 @@ def _draw(axes: Axes, picture: Picture, quantity: Quantity) -> None:
         )
         if share > top or (value in named and len(picture.pins) <= _NAMED_PINS):
             entries.append(
-                (pin, f"{words.share(share)} are exactly {words.figure(value, quantity)}")
+                (pin, f"{words.share(share)} are exactly {notation.number(value, quantity, 4)}")
             )
-    axes.set_xlabel(literal(_not_drawn(picture, quantity), 48))
+    axes.set_xlabel(literal(_not_drawn(picture, quantity, notation), 48))
     if entries:
         legend(axes, entries)
     axes.set_ylim(0, top)
-    axes.set_ylabel("share of paths")
+    axes.set_ylabel(f"share of {notation.future}s")
     as_percent(axes.yaxis)
-    as_percent(axes.xaxis, words.in_percent(quantity))
+    notation.value_axis(axes.xaxis, quantity)
+    axes.locator_params(axis="x", nbins=5 if len(notation.symbol) < 2 else 3)

@@ -28,11 +28,15 @@ class Notation(NamedTuple):
     """
 
     given: Presentation
+    future: str = "future"
+    """What one path is called. Its plural ends in s."""
 
     @classmethod
     def of(cls, scenario: Mapping[str, Any]) -> "Notation":
         with within("report"):
-            return cls(Presentation.from_value(scenario.get("report", {})))
+            given = Presentation.from_value(scenario.get("report", {}))
+        past = scenario.get("market", {}).get("method") in ("rolling", "replay")
+        return cls(given, "historical period" if past else "future")
 
     def title(self, default: str) -> str:
         return self.given.title or default
@@ -43,7 +47,7 @@ class Notation(NamedTuple):
             return figure(value)
         factor = self.factor(quantity)
         size = abs(rounded(value * factor, digits, _error(value) * factor))
-        sign = MINUS * (value < 0 < size)
+        sign = MINUS * bool(value < 0 < size)
         if in_percent(quantity):
             return f"{sign}{_digits(size)}%"
         if quantity.unit == "years":
@@ -61,11 +65,11 @@ class Notation(NamedTuple):
 
         return (end(low), end(high)) if math.isfinite(width) else (figure(low), figure(high))
 
-    def percent(self, chance: float) -> str:
+    def percent(self, chance: float, digits: int = 2) -> str:
         """A chance, which reads as 0% or 100% only if it is."""
         if not 0 < chance < 1:
             return f"{min(max(chance, 0), 1):.0%}" if math.isfinite(chance) else "n/a"
-        rarer = rounded(min(chance, 1 - chance), 2, _error(chance))
+        rarer = rounded(min(chance, 1 - chance), digits, _error(chance))
         return f"{_digits(100 * (rarer if chance <= 0.5 else 1 - rarer))}%"
 
     def chance(self, chance: float) -> str:
@@ -88,6 +92,10 @@ class Notation(NamedTuple):
         if self.given.start_age is not None:
             return f"at {self.date(years)}"
         return f"after {count(round(years, 2), 'year')}" if years else "at the start"
+
+    def since(self, years: float) -> str:
+        """Such as "from 2036" or "from the start"."""
+        return f"from {self.date(years)}" if years else "from the start"
 
     def during(self, start: float, end: float) -> str:
         """Such as "by 2076", "within 5 years" or "from age 65 to age 95"."""
@@ -126,6 +134,13 @@ class Notation(NamedTuple):
         if is_money(quantity):
             return _SCALES[self.given.amounts_in]
         return 100 if in_percent(quantity) else 1
+
+    @property
+    def prices(self) -> str:
+        """Those of real amounts, such as "2026 prices"."""
+        if self.given.start_year is not None:
+            return f"{self.given.start_year} prices"
+        return "today's prices" if self.future == "future" else "the prices of the start"
 
     @property
     def symbol(self) -> str:

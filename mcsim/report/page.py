@@ -23,6 +23,18 @@ class Headline(NamedTuple):
     """A few words that follow the value, such as "on average"."""
     text: str = ""
     error: str = ""
+    about: str = ""
+    """What the figure is, where its title does not say it all."""
+
+
+class Block(NamedTuple):
+    """A table with a heading of its own: `rows` under a header, or `pairs` of label and value."""
+
+    title: str
+    rows: Rows = ()
+    pairs: Sequence[tuple[str, str]] = ()
+    matrix: bool = False
+    """Whether its cells are so short that it stays a table on a phone."""
 
 
 class Section(NamedTuple):
@@ -36,6 +48,16 @@ class Section(NamedTuple):
     notes: Sequence[str] = ()
     explorer: Explorer | None = None
     """It stands above the charts, and marks the chosen point on them."""
+    answers: Sequence[Headline] = ()
+    """Like `headlines`, but as rows, which have room for sentences."""
+    blocks: Sequence[Block] = ()
+    footnote: str = ""
+
+    @property
+    def empty(self) -> bool:
+        drawn = any(not chart.idle for chart in self.charts)
+        listed = self.headlines or self.answers or self.blocks or self.notes
+        return not (drawn or listed or self.table[1:])
 
 
 class Page(NamedTuple):
@@ -72,8 +94,8 @@ class Page(NamedTuple):
         return environment.get_template("page.html.jinja").render(page=self)
 
 
-def _split(table: Rows) -> list[Rows]:
+def _split(table: Rows, most: int = _COLUMNS) -> list[Rows]:
     """Tables narrow enough for a sheet of paper, each with the first column."""
     columns = len(table[0]) - 1
-    width = math.ceil(columns / math.ceil(columns / _COLUMNS))
+    width = math.ceil(columns / math.ceil(columns / most))
     return [[[row[0], *row[i : i + width]] for row in table] for i in range(1, columns + 1, width)]

@@ -13,41 +13,50 @@ from mcsim.estimators.estimate import Z95
 from mcsim.estimators.fan import Fan
 from mcsim.formats.wording import count
 from mcsim.report import words
-from mcsim.report.canvas import BLUE, COLOURS, GREY, INK, RED, Chart, as_percent, legend
+from mcsim.report.canvas import BLUE, COLOURS, GREY, INK, RED, Chart, legend
+from mcsim.report.notation import Notation, is_money
 from mcsim.report.page import Section
 from mcsim.results.result import Result
 
 _SHADES = "#cfe3f1", "#8bbcdc"
 
 
-def section(result: Result) -> Section:
-    charts, notes = [], []
+def charts(result: Result) -> list[Chart]:
+    """Of each tracked quantity that moves, and of each event."""
+    found = []
     for name, fan in result.tracked.items():
-        quantity = _quantity(result, name)
+        quantity, notation = _quantity(result, name), Notation.of(result.scenario)
         if quantity.unit == "chance":
-            charts.append(_chance(name, quantity, fan))
-        elif _is_constant(fan):
-            notes.append(f"{quantity.label} stays at {words.figure(fan.mean[-1], quantity, 5)}.")
-        else:
-            charts.append(_fan(name, quantity, fan))
-    return Section("Through time", " ".join(notes), charts=charts)
+            found.append(_chance(name, quantity, fan, notation))
+        elif not is_constant(result, name):
+            found.append(_fan(name, quantity, fan, notation))
+    return found
 
 
 def compared(results: Mapping[str, Result]) -> Section:
     """The quantities that all the results follow, and that move in any."""
-    charts, first = [], next(iter(results.values()))
+    found, first = [], next(iter(results.values()))
     for key in first.tracked:
         fans = {name: r.tracked[key] for name, r in results.items() if key in r.tracked}
-        if len(fans) == len(results) and not all(map(_is_constant, fans.values())):
-            charts.append(_overlay(key, _quantity(first, key), fans))
-    return Section("Through time", charts=charts)
+        if len(fans) == len(results) and not all(is_constant(r, key) for r in results.values()):
+            found.append(_overlay(key, _quantity(first, key), fans, Notation.of(first.scenario)))
+    return Section("Through time", charts=found)
 
 
-def _is_constant(fan: Fan) -> bool:
-    """Whether a chart would only magnify rounding errors."""
+def is_constant(result: Result, name: str) -> bool:
+    """Whether a chart of a tracked quantity would only magnify rounding errors."""
+    fan = result.tracked[name]
     start = int(np.isnan(fan.mean[0]))  # a flow over the step just ended has no value at time 0
     spread = np.ptp(fan.mean[start:]) + fan.stderr[start:].max() * fan.paths**0.5
-    return bool(spread <= 1e-5 * abs(fan.mean[-1]))
+    # A surplus of nothing carries the rounding of the amounts whose difference it is.
+    money = [k for k in result.tracked if result.quantity(k).unit == "money"]
+    sizes = [abs(result.tracked[k].mean[0]) for k in money if name in money]
+    return bool(spread <= 1e-5 * np.nanmax([abs(fan.mean[-1]), *sizes, 0]))
+
+
+def subject(quantity: Quantity) -> str:
+    """A strategy that names nothing to follow has its outputs followed, at any date."""
+    return str(quantity.label).replace(" at the end", "")
 
 
 def _quantity(result: Result, name: str) -> Quantity:
@@ -57,7 +66,7 @@ def _quantity(result: Result, name: str) -> Quantity:
 
 
 def _title(quantity: Quantity) -> str:
-    return f"{quantity.label}{': chance' * (quantity.unit == 'chance')} through time"
+    return f"{subject(quantity)}{': chance' * (quantity.unit == 'chance')} through time"
 
 
 def _interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
@@ -67,21 +76,24 @@ def _interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
     return (p + extra / 2 - half) / (1 + extra), (p + extra / 2 + half) / (1 + extra)
 
 
-def _chance(name: str, quantity: Quantity, fan: Fan) -> Chart:
+def _chance(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
     def draw(axes: Axes) -> None:
         low, high = _interval(fan)
         axes.fill_between(fan.times, low, high, color=RED, alpha=0.2, linewidth=0)
         axes.plot(fan.times, fan.mean, color=RED, linewidth=2, clip_on=False)
         axes.set_ylim(0, min(1.08 * high.max(), 1) if fan.mean.any() else max(high.max(), 0.01))
-        _frame(axes, quantity, fan.times[-1])
+        _frame(axes, quantity, fan.times[-1], notation)
 
-    caption = f"The share of {count(fan.paths, 'path')} at each date. Shading is the 95% interval."
+    caption = (
+        f"The share of {notation.future}s at each date. Shading shows how precisely it is known."
+    )
     if not fan.mean.any():
-        caption = f"It happened on none of the {count(fan.paths, 'path')} followed."
+        caption = f"It happened in none of the {count(fan.paths, notation.future)} followed."
     return Chart(name, _title(quantity), caption, draw, idle=not fan.mean.any())
 
 
-def _fan(name: str, quantity: Quantity, fan: Fan) -> Chart:
+def _fan(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
+    noun = notation.future.split()[-1]  # a legend has no room for more
     varies = bool(np.nan_to_num(fan.stderr).any())
     bands = words.bands(fan.quantiles) if varies else []
     lines: dict[str, tuple[np.ndarray, dict[str, Any]]] = {}
@@ -101,21 +113,20 @@ def _fan(name: str, quantity: Quantity, fan: Fan) -> Chart:
         for (low, high), shade in zip(bands, _SHADES, strict=False):
             edges = fan.quantiles[low], fan.quantiles[high]
             area = axes.fill_between(fan.times, *edges, color=shade, linewidth=0)
-            entries.append((area, f"{100 * (high - low):g}% of paths"))
+            entries.append((area, f"{words.out_of(high - low)} {noun}s"))
         entries += [(axes.plot(fan.times, y, **style)[0], k) for k, (y, style) in lines.items()]
-        _frame(axes, quantity, fan.times[-1])
+        _frame(axes, quantity, fan.times[-1], notation)
         if varies:
             legend(axes, entries)
 
-    caption = (
-        f"From {fan.paths:,} paths." if varies else "The same on every path." * (fan.paths > 1)
-    )
-    if bands:
-        caption += f" At each date, up to {100 * bands[0][0]:g}% lie on either side of the shading."
+    caption = f"The same in every {notation.future}." * (fan.paths > 1 and not varies)
+    for low, _ in bands[:1]:
+        beyond = f"{words.out_of(low, 'in')} {notation.future}s"
+        caption = f"At each date, up to {beyond} lie above the shading, and as many below."
     return Chart(name, _title(quantity), caption, draw)
 
 
-def _overlay(key: str, quantity: Quantity, fans: dict[str, Fan]) -> Chart:
+def _overlay(key: str, quantity: Quantity, fans: dict[str, Fan], notation: Notation) -> Chart:
     chance = quantity.unit == "chance"
     levels = set.intersection(*(set(fan.quantiles) for fan in fans.values()))
     band = words.bands(levels)[:1]
@@ -134,21 +145,25 @@ def _overlay(key: str, quantity: Quantity, fans: dict[str, Fan]) -> Chart:
                 axes.fill_between(fan.times, *edges, color=colour, alpha=0.2, linewidth=0)
         if chance:
             axes.set_ylim(bottom=0)
-        _frame(axes, quantity, max(fan.times[-1] for fan in fans.values()))
+        _frame(axes, quantity, max(fan.times[-1] for fan in fans.values()), notation)
         legend(axes, entries)
 
     if chance:
-        caption = "The share of paths at each date. Shading is the 95% interval."
+        caption = f"The share of {notation.future}s at each date. Shading is the 95% interval."
     else:
         caption = f"Thick lines are {'medians' if 0.5 in levels else 'averages'}."
     for low, high in band:
-        caption += f" At each date, {100 * (high - low):g}% of paths lie between the dashed ones."
+        most = f"{words.out_of(high - low)} {notation.future}s"
+        caption += f" At each date, {most} lie between the dashed ones."
     alike = len({fan.mean.tobytes() for fan in fans.values()}) == 1
     return Chart(key, _title(quantity), caption, draw, idle=alike)
 
 
-def _frame(axes: Axes, quantity: Quantity, horizon: float) -> None:
+def _frame(axes: Axes, quantity: Quantity, horizon: float, notation: Notation) -> None:
     if quantity.unit:  # from zero, or a small change would look like a large one
         axes.axhline(0, color=GREY, linewidth=0.5)
-    as_percent(axes.yaxis, words.in_percent(quantity))
-    axes.set(xlim=(0, horizon), xlabel="years from the start")
+    notation.value_axis(axes.yaxis, quantity)
+    notation.time_axis(axes.xaxis, horizon)
+    axes.set_xlim(0, horizon)
+    if quantity.real and is_money(quantity):
+        axes.set_ylabel(f"in {notation.prices}")

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from fractions import Fraction
 from typing import Any
 
 from mcsim.core.quantity import Quantity
 from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
 from mcsim.formats import wording
 from mcsim.formats.stored import Json
-from mcsim.report.notation import in_percent
+from mcsim.report.canvas import MINUS
+from mcsim.report.notation import Notation, in_percent
 from mcsim.results.base import interval
 from mcsim.results.result import Result
 from mcsim.results.statistic import parts
@@ -31,7 +34,6 @@ _STATISTICS = {
     "upper_shortfall": "average of highest {percent:g}%",
     "certainty_equivalent": "certainty equivalent at risk aversion {number:g}",
 }
-_PATHS = {"rolling": "windows of history", "replay": "a replay of history"}
 
 
 def about(result: Result, name: str) -> Quantity:
@@ -121,15 +123,29 @@ def share(value: float) -> str:
     return f"{value:.0%}" if 0.1 <= value <= 0.99 else f"{value:.1%}".replace(".0%", "%")
 
 
-def odds(chance: float) -> str:
-    """A sentence such as "It happens on about 1 path in 8." """
-    if chance in (0, 1):
-        return f"It happened on {'every' if chance else 'no'} path."
-    rarer = min(chance, 1 - chance)
-    if rarer > 0.105:
-        return f"It happens on about {100 * chance:.0f} paths in 100."
-    among = f"{float(f'{1 / rarer:.2g}'):,.0f}"
-    return f"It happens on {'all but ' * (chance > 0.5)}about 1 path in {among}."
+def out_of(share: float, joint: str = "of") -> str:
+    """An exact share, such as "9 of 10" or "1 in 40"."""
+    fraction = Fraction(share).limit_denominator(10**7)
+    return f"{fraction.numerator:,} {joint} {fraction.denominator:,}"
+
+
+def lowered(label: str) -> str:
+    """For the middle of a sentence. An abbreviation keeps its capitals."""
+    return label[:1].lower() + label[1:] if label[1:2].islower() else label
+
+
+def signed(number: str) -> str:
+    """With a minus sign in place of a hyphen."""
+    return MINUS + number[1:] if number.startswith("-") else number
+
+
+def amounts(result: Result) -> dict[str, Output]:
+    """The outputs that are not chances, and that vary by more than rounding."""
+    return {
+        name: output
+        for name, output in result.outputs.items()
+        if not output.probability and output.std > output.rounding
+    }
 
 
 def bands(levels: Collection[float]) -> list[tuple[float, float]]:
@@ -146,37 +162,40 @@ def kind(table: Mapping[str, Json]) -> str:
 
 
 def setting(result: Result) -> str:
-    """A sentence on what was simulated, and one or two on the money that it is counted in."""
-    run, market, paths = result.scenario["run"], result.scenario["market"], result.run["paths"]
-    what = _PATHS.get(str(market.get("method")), "possible futures")
-    return (
-        f"{wording.count(paths, 'path')} ({what}) of {wording.count(run['years'], 'year')} in the "
-        f"{kind(market)} market. {_terms(result)}"
-    )
+    """A sentence on what was simulated, and one on the money that it is counted in."""
+    notation, run, paths = Notation.of(result.scenario), result.scenario["run"], result.run["paths"]
+    years, given = run["years"], notation.given
+    what = wording.count(paths, notation.future.replace("future", "possible future"))
+    dates = f", from {notation.date(0)} to {notation.date(years)}"
+    dated = given.start_year is not None or given.start_age is not None
+    return f"{what} of {wording.count(years, 'year')}{dates * dated}. {_terms(result)}".strip()
 
 
 def _terms(result: Result) -> str:
-    figures = [result.quantity(name) for name in result.outputs]
-    present = any(quantity.unit == "present value" for quantity in figures)
-    undiscounted = present and result.scenario["market"].get("cash") == 0
-    sums = "Present values are plain sums of the amounts paid, since cash earns nothing here"
+    prices = Notation.of(result.scenario).prices
+    figures = [result.quantity(name) for name in (*result.outputs, *result.tracked)]
     real = result.scenario["run"]["terms"] == "real"
-    # A measure may ask for other terms than the run's.
-    others = [q.label for q in figures if q.real != real and (q.real or q.unit == "money")]
-    exceptions = f", except in: {'; '.join(map(str, others))}" * bool(others)
+    others = any(q.real for q in figures)  # a measure may ask for other terms than the run's
     if not real:
-        return f"Amounts are not adjusted for inflation{exceptions}." + f" {sums}." * undiscounted
-    terms = f"Amounts at a date are in the prices of the start{exceptions}."
+        unless = f", unless they are said to be in {prices}" * others
+        return f"Amounts are not adjusted for inflation{unless}."
     if not any(quantity.real for quantity in figures):
-        terms = "None of the main figures is in the prices of the start."
-    basis = sums if undiscounted else "Present values are discounted at the cash rate"
-    return terms + f" {basis}, and are not adjusted for inflation." * present
+        return "None of the figures is adjusted for inflation."
+    unless = ", unless marked otherwise" * any(q.unit == "money" and not q.real for q in figures)
+    return f"Amounts at a date are in {prices}, that is, after inflation{unless}."
+
+
+def present_values(result: Result) -> str:
+    if result.scenario["market"].get("cash") == 0:
+        return "Present values are plain sums of the amounts paid, since cash earns nothing here."
+    return "A present value is a total discounted to the start at the interest on cash."
 
 
 def cautions(scenario: Mapping[str, Any]) -> list[str]:
     if scenario["run"]["measure"] != "risk-neutral":
         return []
     return [
-        "This run is risk-neutral: every asset earns the cash rate on average. Its present values "
-        "are market prices, but its chances and ranges are not forecasts."
+        "This run is for pricing (it is risk-neutral): every asset earns the interest on cash on "
+        "average. Its present values are market prices, but its chances and ranges are not "
+        "forecasts."
     ]

@@ -125,7 +125,9 @@ def _footnote(result: Result, level: list[str]) -> str:
     ]
     varying = [result[name] for name in result.outputs if not is_level(result[name])]
     if any(0.5 in output.quantiles and not output.probability for output in varying):
-        sentences.append(f"The median is the middle outcome: half the {notation.future}s are above it.")
+        sentences.append(
+            f"The median is the middle outcome: half the {notation.future}s are above it."
+        )
     if any(output.quantity.unit == "present value" for output in varying):
         sentences.append(words.present_values(result))
     return " ".join(sentences)
@@ -137,7 +139,9 @@ def _meaning(result: Result, name: str) -> str:
         measure = Measure.from_value(run["measures"][name])
         text = _question(result, measure, result.quantity(name))
         if measure.given:
-            text += f", counting only {notation.future}s with “{words.label(result, measure.given)}”"
+            text += (
+                f", counting only {notation.future}s with “{words.label(result, measure.given)}”"
+            )
         return f"{text[:1].upper()}{text[1:]}."
     part = glossary.known("strategy", result.scenario["strategy"]) or {}
     text = part.get("outputs", {}).get(name, "The chance of this." * result[name].probability)
@@ -155,7 +159,9 @@ def _question(result: Result, measure: Measure, quantity: Quantity) -> str:
         basis = terms(result, source.replace({"real": quantity.real}))
     level = f"{side} {notation.number(measure.level, source, 6)}{f' ({basis})' * bool(basis)}"
     if measure.take == "first-passage":
-        return f"how long until {subject} is first {level}, counted no later than {notation.date(end)}"
+        return (
+            f"how long until {subject} is first {level}, counted no later than {notation.date(end)}"
+        )
     if measure.take == "share-of-time":
         return f"the share of the time that {subject} is {level},{during}"
     if measure.take == "drawdown":

@@ -5,6 +5,7 @@ from typing import Any
 
 from mcsim.core.quantity import Quantity
 from mcsim.formats.tables import Rows
+from mcsim.report import words
 from mcsim.report.notation import Notation
 from mcsim.report.page import Block, Section
 from mcsim.report.sections import glossary
@@ -51,15 +52,18 @@ class _Sheet:
         self.blocks: list[Block] = []
         self.matrices: list[Block] = []
         self.columns: dict[str, dict[str, str]] = {}
+        self.own: list[str] = []
+        """The paths of the tables whose classes are a user's own."""
         self.unknown: list[str] = []
+        """The names of those that have a field with no description."""
 
     def add(self, key: str, table: Table, title: str, path: str, shared: bool = True) -> None:
         """The table that `key` holds, and those in it. Only `shared` ones join that of assets."""
         part = glossary.known(key, table)
-        if "type" not in table and path.partition(".")[0] in self._own:
+        if "type" not in table and any(path.startswith(f"{own}.") for own in self.own):
             part = None  # a user's table, whose key may be like one of ours by chance
         if part is None:
-            self._own.add(path.partition(".")[0])
+            self.own.append(path)
         heading = f"{title}: {glossary.type_title(key, table)}" if "type" in table else title
         self.blocks.append(Block(heading, pairs=(pairs := [])))
         entries = {name: self._entry(part, name, table, path) for name in table}
@@ -75,7 +79,9 @@ class _Sheet:
                         label += f" ({title[:1].lower()}{title[1:]})"
                     self.add(name, each, label, f"{path}.{name}", shared and len(inner) == 1)
             elif entry.along:
-                places = [self.writer.value(x, entries[entry.along]) for x in _list(table[entry.along])]
+                places = [
+                    self.writer.value(x, entries[entry.along]) for x in _list(table[entry.along])
+                ]
                 pairs.append((entry.label, self.writer.series(_list(value), entry, places)))
             elif _is_matrix(value):
                 self.matrices.append(self._matrix(value, entry, "" if shared else title))
@@ -105,7 +111,7 @@ class _Sheet:
 
     def _per_asset(self, values: list[Any] | dict[str, Any], entry: Entry, whose: str) -> None:
         if isinstance(values, dict):
-            values = {name: entry.absent for name in self.writer.assets} | values
+            values = dict.fromkeys(self.writer.assets, entry.absent) | values
         else:
             values = dict(zip(self._names(len(values)), values, strict=True))
         heading, bare = entry.column + f" ({whose})" * bool(whose), entry._replace(after="")

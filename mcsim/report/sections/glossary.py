@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from mcsim.core.quantity import Quantity
@@ -29,15 +30,15 @@ class Entry(NamedTuple):
     """money, percent, points, years, date, file, asset, text, or given (yes, if there is one)."""
     after: str = ""
     """Words that follow a number, such as "a year"."""
-    words: Mapping[str, str] = {}
+    words: Mapping[str, str] = MappingProxyType({})
     """For each choice, as `str` writes it."""
     negative: str = ""
     """The label of a negative number, which then loses its sign."""
     usual: object = None
     """A value that is not worth a line."""
-    only: Table = {}
+    only: Table = MappingProxyType({})
     """The values of other fields without which this one has no effect."""
-    unit_by: Mapping[str, Mapping[str, str]] = {}
+    unit_by: Mapping[str, Mapping[str, str]] = MappingProxyType({})
     """The unit, by the value of another field."""
     column: str = ""
     """Its heading in the table of assets, if it may have a value for each."""
@@ -65,13 +66,10 @@ def _glossary() -> dict[str, Any]:
 def known(key: str, table: Table) -> dict[str, Any] | None:
     """The glossary's part for the table that `key` holds; None if its type is a user's own."""
     glossary = _glossary()
-    family = glossary.get(key)
-    own = (family or {}).get(str(table["type"])) if "type" in table else {}
-    if family is None or own is None or ("type" in table and "title" not in own):
+    own = glossary.get(f"{key}:{table['type']}" if "type" in table else key)
+    if own is None:
         return None
-    like = functools.reduce(dict.__getitem__, own.get("like", "common").split("."), glossary)
-    fields = {name: entry for name, entry in family.items() if "label" in entry}
-    return glossary["common"] | fields | like | own
+    return glossary["common"] | glossary.get(key, {}) | glossary.get(own.get("like"), {}) | own
 
 
 def entry(part: Table, key: str, table: Table) -> Entry:
