@@ -55,13 +55,16 @@ class Notation(NamedTuple):
         unit, word = next(((unit, word) for least, unit, word in _SIZES if size >= least), (1, ""))
         return f"{sign}{self.symbol * is_money(quantity)}{_digits(size / unit)}{word}"
 
-    def span(self, low: float, high: float, quantity: Quantity = PLAIN) -> tuple[str, str]:
-        """The ends of a range: in two digits, or as many more as it takes to show its width."""
+    def span(
+        self, low: float, high: float, quantity: Quantity = PLAIN, digits: int = 2
+    ) -> tuple[str, str]:
+        """The ends of a range: in so many digits, or as many more as it takes to show its width."""
         width = high - low
 
         def end(value: float) -> str:
             needed = _place(value) - _place(width) + 2 if value and width > 0 else 3
-            return self.number(value, quantity, min(max(needed, 2), _MOST_DIGITS))
+            whole = 3 * (in_percent(quantity) and abs(value) >= 1)  # 203% is not 200%
+            return self.number(value, quantity, min(max(needed, digits, whole), _MOST_DIGITS))
 
         return (end(low), end(high)) if math.isfinite(width) else (figure(low), figure(high))
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -90,8 +91,13 @@ class Page(NamedTuple):
         )
         keys = itertools.count()
         environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
-        environment.filters.update(split=_split)
+        environment.filters.update(split=_split, unbroken=_unbroken)
         return environment.get_template("page.html.jinja").render(page=self)
+
+
+def _unbroken(text: str) -> str:
+    """With no end of a line between a number and its "million"."""
+    return re.sub(r"(?<=\d) (?=[mb]illion|trillion)", "\u00a0", text)
 
 
 def _split(table: Rows, most: int = _COLUMNS) -> list[Rows]:

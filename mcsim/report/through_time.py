@@ -23,13 +23,16 @@ _SHADES = "#cfe3f1", "#8bbcdc"
 
 def charts(result: Result) -> list[Chart]:
     """Of each tracked quantity that moves, and of each event."""
-    found = []
+    found, explained = [], False
     for name, fan in result.tracked.items():
         quantity, notation = _quantity(result, name), Notation.of(result.scenario)
         if quantity.unit == "chance":
             found.append(_chance(name, quantity, fan, notation))
         elif not is_constant(result, name):
-            found.append(_fan(name, quantity, fan, notation))
+            chart = _fan(name, quantity, fan, notation)
+            shaded = bool(np.nan_to_num(fan.stderr).any())
+            found.append(chart._replace(caption="") if shaded and explained else chart)
+            explained |= shaded
     return found
 
 
@@ -113,7 +116,8 @@ def _fan(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
         for (low, high), shade in zip(bands, _SHADES, strict=False):
             edges = fan.quantiles[low], fan.quantiles[high]
             area = axes.fill_between(fan.times, *edges, color=shade, linewidth=0)
-            entries.append((area, f"{words.out_of(high - low)} {noun}s"))
+            most = "middle half" if low == 0.25 else f"{words.out_of(high - low)} {noun}s"
+            entries.append((area, most))
         entries += [(axes.plot(fan.times, y, **style)[0], k) for k, (y, style) in lines.items()]
         _frame(axes, quantity, fan.times[-1], notation)
         if varies:
@@ -122,7 +126,7 @@ def _fan(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
     caption = f"The same in every {notation.future}." * (fan.paths > 1 and not varies)
     for low, _ in bands[:1]:
         beyond = f"{words.out_of(low, 'in')} {notation.future}s"
-        caption = f"At each date, up to {beyond} lie above the shading, and as many below."
+        caption = f"At each date, {beyond} at most lie above the shading, and as many below."
     return Chart(name, _title(quantity), caption, draw)
 
 

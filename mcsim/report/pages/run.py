@@ -22,12 +22,15 @@ def page(result: Result) -> Page:
         *answers.sections(result),
         Section("Through time", charts=[x for x in fans if not _is_total(result, x.name)]),
         risks.section(result),
-        Section("What may happen", charts=[x for x in outcomes if not _is_minor(result, x.name)]),
+        Section(
+            "What may happen", charts=[x for x in outcomes if not answers.is_minor(result, x.name)]
+        ),
         worst(result),
+        answers.present_values(result),
         assumed._replace(footnote=" ".join(cautions.sources(result))),
     ]
     further = [x for x in fans if _is_total(result, x.name)]
-    further += [x for x in outcomes if _is_minor(result, x.name)]
+    further += [x for x in outcomes if answers.is_minor(result, x.name)]
     appendix = [
         cautions.technical(result.warnings),
         accuracy.sampling_errors(result),
@@ -81,12 +84,6 @@ def _lead(result: Result, notation: Notation) -> str:
 def _is_total(result: Result, name: str) -> bool:
     """A running total of discounted amounts is for the analyst."""
     return result.quantity(name).unit == "present value"
-
-
-def _is_minor(result: Result, name: str) -> bool:
-    """So is the range of a present value, unless it was asked for or is a burden."""
-    asked = name in result.scenario["run"].get("measures", ())
-    return _is_total(result, name) and not asked and result.quantity(name).better != "less"
 
 
 def _distributions(result: Result) -> list[Chart]:

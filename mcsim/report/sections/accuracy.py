@@ -18,9 +18,9 @@ def sampling_errors(result: Result) -> Section:
     means = [["", "Average or chance", "95% interval"]]
     figures = {name: output.estimate for name, output in result.outputs.items()} | result.derived
     for name, estimate in figures.items():
-        means.append(
-            [words.label(result, name), *words.written(estimate, words.about(result, name))]
-        )
+        value, interval = words.written(estimate, words.about(result, name))
+        value = value if estimate.stderr else words.trimmed(value)
+        means.append([words.label(result, name), value, interval])
     ranges = _ranges(result)
     unsure = any("?" in cell for row in ranges for cell in row[1:])
     footnote = (

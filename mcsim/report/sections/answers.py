@@ -1,5 +1,7 @@
 """The first page: each of a run's figures in a sentence or two."""
 
+import math
+
 from mcsim.core.quantity import Quantity
 from mcsim.estimators.output import Output
 from mcsim.report import words
@@ -19,12 +21,28 @@ def sections(result: Result) -> list[Section]:
     outputs = [name for name in result.outputs if name not in asked]
     # The first is what a strategy is about, and a single path has nothing that varies.
     level = [name for name in outputs[1:] if is_level(result[name]) and result.run["paths"] > 1]
-    main = [_answer(result, name) for name in outputs if name not in level]
+    shown = [name for name in outputs if name not in level and not is_minor(result, name)]
+    main = [_answer(result, name) for name in shown]
     main += [_derived(result, name) for name in result.derived]
     return [
         Section("The questions asked", answers=[_answer(result, name) for name in asked]),
-        Section("Main results", answers=main, footnote=_footnote(result, level)),
+        Section("Main results", answers=main, footnote=_footnote(result, level, asked + shown)),
     ]
+
+
+def present_values(result: Result) -> Section:
+    """Those that the first page leaves out."""
+    names = [name for name in words.amounts(result) if is_minor(result, name)]
+    rows = [_answer(result, name) for name in names]
+    return Section("Present values", words.present_values(result), answers=rows)
+
+
+def is_minor(result: Result, name: str) -> bool:
+    """A present value is, unless it was asked for, comes first, is a burden or is a price."""
+    quantity, run = result.quantity(name), result.scenario["run"]
+    leads = name in run.get("measures", ()) or name == next(iter(result.outputs))
+    matters = leads or quantity.better == "less" or run["measure"] == "risk-neutral"
+    return quantity.unit == "present value" and not matters and result.run["paths"] > 1
 
 
 def is_level(output: Output) -> bool:
@@ -58,14 +76,16 @@ def _answer(result: Result, name: str) -> Headline:
     if output.probability and single and output.mean in (0, 1):
         return Headline(heading, "Yes" if output.mean else "No", about=about)
     if output.probability:
-        return _chance(heading, output, notation)._replace(about=about)
+        answer = _chance(heading, output, notation)
+        return answer._replace(text=f"{about} {answer.text}".strip())
     basis = terms(result, quantity)
     if single or is_level(output):
         value = notation.number(0 if _is_zero(output) else output.mean, quantity)
         everywhere = f"The same in every {notation.future}." * (not single)
         return Headline(heading, value, basis, everywhere, about=about)
     mean, spread = notation.number(output.estimate, quantity), _spread(output, notation)
-    if 0.5 not in output.quantiles:
+    priced = quantity.unit == "present value" and result.scenario["run"]["measure"] != "real-world"
+    if priced or 0.5 not in output.quantiles:  # a price is an average
         return Headline(heading, mean, _joined("average", basis), spread, about=about)
     median = notation.number(output.quantiles[0.5], quantity)
     text = f"{spread} The average is {mean}.".strip()
@@ -83,12 +103,15 @@ def _chance(heading: str, output: Output, notation: Notation) -> Headline:
     rough = high - low > 0.4 * min(chance, 1 - chance)
     ends = " and ".join(notation.percent(end) for end in (low, high))
     text = f"A rough figure: it is likely between {ends}." * rough
-    return Headline(heading, notation.chance(chance).capitalize(), text=text)
+    return Headline(heading, notation.chance(chance).capitalize(), "chance", text)
 
 
 def _spread(output: Output, notation: Notation) -> str:
     for levels in words.bands(output.quantiles)[:1]:
-        low, high = notation.span(*map(output.quantile, levels), output.quantity)
+        ends, median = [output.quantiles[p] for p in levels], output.quantiles.get(0.5, math.inf)
+        # An end that is rounded more coarsely than the median must not seem to pass it.
+        close = any(abs(end - median) < 0.06 * abs(end) for end in ends)
+        low, high = notation.span(ends[0], ends[1], output.quantity, 3 if close else 2)
         most = f"{words.out_of(levels[1] - levels[0])} {notation.future}s"
         if low == high:
             return f"It is {low} in at least {most}."
@@ -105,13 +128,13 @@ def _is_zero(output: Output) -> bool:
     return abs(output.mean) <= (0 if output.probability else output.rounding)
 
 
-def _footnote(result: Result, level: list[str]) -> str:
+def _footnote(result: Result, level: list[str], shown: list[str]) -> str:
     """What never varies. An amount that stays at zero plays no part, and is left out."""
     notation, outputs = Notation.of(result.scenario), {name: result[name] for name in level}
     events = {title(result, k): x.mean for k, x in outputs.items() if x.probability}
     groups = {
-        "In no {}": [label for label, chance in events.items() if not chance],
-        "In every {}": [label for label, chance in events.items() if chance],
+        "Not seen in any {}": [label for label, chance in events.items() if not chance],
+        "Seen in every {}": [label for label, chance in events.items() if chance],
         "The same in every {}": [
             f"{title(result, name)}, {notation.number(output.mean, output.quantity)}"
             for name, output in outputs.items()
@@ -123,7 +146,7 @@ def _footnote(result: Result, level: list[str]) -> str:
         for opening, labels in groups.items()
         if labels
     ]
-    varying = [result[name] for name in result.outputs if not is_level(result[name])]
+    varying = [result[name] for name in shown if not is_level(result[name])]
     if any(0.5 in output.quantiles and not output.probability for output in varying):
         sentences.append(
             f"The median is the middle outcome: half the {notation.future}s are above it."
@@ -144,7 +167,7 @@ def _meaning(result: Result, name: str) -> str:
             )
         return f"{text[:1].upper()}{text[1:]}."
     part = glossary.known("strategy", result.scenario["strategy"]) or {}
-    text = part.get("outputs", {}).get(name, "The chance of this." * result[name].probability)
+    text = part.get("outputs", {}).get(name, "")
     return text.format(at=notation.at(run["years"]), by=notation.during(0, run["years"]))
 
 

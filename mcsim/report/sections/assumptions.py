@@ -17,6 +17,8 @@ _AS_TYPED = " The settings of {} are shown as they were entered, without units."
 _NAMED_COLUMNS = 6
 """A matrix with more columns numbers them, so that it fits the page."""
 _LARGEST_MATRIX = 30
+_LATER = {"wealth": -1, "start": 1, "end": 1, "at": 1, "indexed": 2, "review": 2, "timing": 3}
+"""How much is said before when and how."""
 
 
 def section(
@@ -68,8 +70,8 @@ class _Sheet:
         self.blocks.append(Block(heading, pairs=(pairs := [])))
         entries = {name: self._entry(part, name, table, path) for name in table}
         skipped = {"type", *(part or {}).get("unlisted", ()), *(e.along for e in entries.values())}
-        for name, value in table.items():
-            entry = entries[name]
+        for name in sorted(table, key=lambda name: _LATER.get(name, 0) if part else 0):
+            value, entry = table[name], entries[name]
             if name in skipped or _is_idle(value, entry, table):
                 continue
             if inner := _tables_in(value, entry):

@@ -14,7 +14,7 @@ from mcsim.report.page import Block, Section
 from mcsim.report.sections import answers
 from mcsim.results.result import Result
 
-_SIDES = {1: ["below"], -1: ["above"], 0: ["below", "above"]}
+_SIDES = {1: ["low"], -1: ["high"], 0: ["low", "high"]}
 _MOST_LEVELS = 3
 _MOST_DATES = 12
 
@@ -22,14 +22,23 @@ _MOST_DATES = 12
 def section(result: Result) -> Section:
     future = Notation.of(result.scenario).future
     text = (
-        f"Each column shows what happens in the worst {future}s for that figure: the lowest where "
-        "more is better, and the highest where less is."
+        f"A column such as “Worst 1 in 20” gives the level at which the worst 1 in 20 {future}s "
+        "begin: all of them are at least this bad."
     )
-    names = words.measures_first(result, words.amounts(result))
-    if any(not result.quantity(name).direction for name in names):
-        text += " Where neither is better, both ends are shown."
+    names = [name for name in words.amounts(result) if not answers.is_minor(result, name)]
+    names = words.measures_first(result, names)
+    directions = {result.quantity(name).direction for name in names}
+    text += " Where less is better, the worst are the highest." * (-1 in directions)
+    text += " Where neither more nor less is better, both ends are shown." * (0 in directions)
     blocks = [_outputs(result, names), _by_date(result)]
-    return Section("If things go badly", text, blocks=[x for x in blocks if x and x.rows[1:]])
+    followed = {fan.paths for fan in result.tracked.values()} - {result.run["paths"]}
+    footnote = "".join(
+        f"Figures along the way come from {paths:,} of the {future}s, so the last row can differ a "
+        "little from the main results."
+        for paths in (followed if blocks[1] else ())
+    )
+    shown = [block for block in blocks if block and block.rows[1:]]
+    return Section("If things go badly", text, blocks=shown, footnote=footnote)
 
 
 def _levels(stored: Collection[float]) -> list[float]:
@@ -48,9 +57,9 @@ def _cells(
     """The median, and the bound of each tail."""
     cells = [notation.number(_at(quantiles, 0.5), quantity)]
     for level in _levels(quantiles):
-        bound = _at(quantiles, level if side == "below" else 1 - level)
-        beyond = " or less" if side == "below" else " or more"
-        cells.append(notation.number(bound, quantity) + beyond * bool(np.isfinite(bound)))
+        cells.append(
+            notation.number(_at(quantiles, level if side == "low" else 1 - level), quantity)
+        )
     return cells
 
 
@@ -67,9 +76,9 @@ def _outputs(result: Result, names: list[str]) -> Block:
         output, quantity = result[name], result.quantity(name)
         sides = _SIDES[quantity.direction]
         for side in sides:
-            means = output.expected_shortfalls if side == "below" else output.upper_shortfalls
+            means = output.expected_shortfalls if side == "low" else output.upper_shortfalls
             label = _label(result, answers.title(result, name), quantity)
-            label += f": {'low' if side == 'below' else 'high'} end" * (len(sides) > 1)
+            label += f": {side} end" * (quantity.direction < 1)
             cells = _cells(output.quantiles, side, quantity, notation)
             rows.append([label, *cells, *(notation.number(_at(means, p), quantity) for p in deep)])
     return Block("", rows)
@@ -96,7 +105,9 @@ def _by_date(result: Result) -> Block | None:
             at = {p: Estimate.around(x[i], errors[p][i]) for p, x in fan.quantiles.items()}
             date = notation.date(fan.times[i])
             rows.append([date[:1].upper() + date[1:], *_cells(at, side, quantity, notation)])
-        return Block(f"{through_time.subject(quantity)} along the way", rows)
+        return Block(
+            _label(result, f"{through_time.subject(quantity)} along the way", quantity), rows
+        )
     return None
 
 
