@@ -178,13 +178,13 @@ def odds(chance: float) -> str:
 
 
 def rounded(value: float, digits: int, error: float = 0.0) -> float:
-    """To `digits` significant digits, or fewer, so that the last is not finer than `error`."""
+    """To `digits` significant digits, or fewer, so that `error` is at most 2 in the last."""
     if not value:
         return 0.0
     leading = _place(value)
     place = leading + 1 - digits
     if error > 0:
-        place = min(max(place, math.ceil(math.log10(error))), leading)
+        place = min(max(place, math.ceil(math.log10(error / 2))), leading)
     return round(float(value), -place)
 
 

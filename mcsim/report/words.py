@@ -161,14 +161,19 @@ def kind(table: Mapping[str, Json]) -> str:
     return str(table["type"]).rpartition(":")[2]
 
 
-def setting(result: Result) -> str:
-    """A sentence on what was simulated, and one on the money that it is counted in."""
+def setting(result: Result, brief: bool = False) -> str:
+    """A sentence on what was simulated, and one on the money that it is counted in.
+
+    Unless it is `brief`, it also says what a present value is, if there is one.
+    """
     notation, run, paths = Notation.of(result.scenario), result.scenario["run"], result.run["paths"]
     years, given = run["years"], notation.given
     what = wording.count(paths, notation.future.replace("future", "possible future"))
     dates = f", from {notation.date(0)} to {notation.date(years)}"
     dated = given.start_year is not None or given.start_age is not None
-    return f"{what} of {wording.count(years, 'year')}{dates * dated}. {_terms(result)}".strip()
+    text = f"{what} of {wording.count(years, 'year')}{dates * dated}. {_terms(result)}"
+    present = any(output.quantity.unit == "present value" for output in result.outputs.values())
+    return f"{text} {present_values(result)}" if present and not brief else text
 
 
 def _terms(result: Result) -> str:
@@ -188,7 +193,8 @@ def _terms(result: Result) -> str:
 def present_values(result: Result) -> str:
     if result.scenario["market"].get("cash") == 0:
         return "Present values are plain sums of the amounts paid, since cash earns nothing here."
-    return "A present value is a total discounted to the start at the interest on cash."
+    instead = ", and not adjusted for inflation" * (result.scenario["run"]["terms"] == "real")
+    return f"A present value is discounted to the start at the interest on cash{instead}."
 
 
 def cautions(scenario: Mapping[str, Any]) -> list[str]:

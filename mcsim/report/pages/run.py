@@ -78,7 +78,7 @@ def _lead(result: Result, notation: Notation) -> str:
             first = notation.number(fan.mean[0], quantity)
             start = f"{through_time.subject(quantity)} starts at {first}. "
     caveat = "The results follow from the assumptions listed below, and are not a promise."
-    return f"{start}We followed the strategy through {words.setting(result)} {caveat}"
+    return f"{start}We followed the strategy through {words.setting(result, brief=True)} {caveat}"
 
 
 def _is_total(result: Result, name: str) -> bool:

@@ -15,7 +15,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-OVERFLOW = """() => [...document.querySelectorAll("html, .table, .headline, pre")]
+OVERFLOW = """() => [...document.querySelectorAll("html, .table, .headline, .answer, dl, pre")]
     .filter(element => element.scrollWidth > element.clientWidth + 1)
     .map(element => element.outerHTML.slice(0, 200))"""
 CUT_OFF = """() => [...document.querySelectorAll("svg text")].filter(text => {

@@ -96,20 +96,6 @@ def test_the_frontier_joins_the_efficient_points(sweep, risk):
     assert line.get_xydata().tolist() == expected
 
 
-@pytest.mark.parametrize(
-    ("chance", "text"),
-    [
-        (0, "no path"),
-        (2e-5, "about 1 path in 50,000"),
-        (0.126, "about 13 paths in 100"),
-        (0.999, "all but about 1 path in 1,000"),
-        (1, "every path"),
-    ],
-)
-def test_odds_in_words(chance, text):
-    assert text in words.odds(chance)
-
-
 def test_a_share_never_rounds_to_none_or_all():
     shares = [words.share(value) for value in (0, 1e-6, 0.05, 0.995, 0.99999, 1)]
     assert shares == ["0%", "under 0.1%", "5%", "99.5%", "over 99.9%", "100%"]

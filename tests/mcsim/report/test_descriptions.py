@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import mcsim as mc
 from mcsim.report import words
+from mcsim.report.notation import MONEY, SHARE, Notation
 from mcsim.report.pages import page_of
 from mcsim.results.assets import with_asset_name
 from mcsim.results.bench import Bench
@@ -24,6 +25,7 @@ def sections(result):
 @pytest.fixture(scope="module")
 def board():
     changes = {
+        "report": {"currency": "EUR", "amounts_in": "millions", "start_year": 2026},
         "run.terms": "nominal",
         "run.measures.half_lost.real": True,
         "run.measures.fall": {"of": "wealth", "take": "drawdown", "given": "spending_cut"},
@@ -33,22 +35,44 @@ def board():
 
 
 def test_the_boards_questions_come_first_under_their_labels(board):
-    first, second, fall, *_ = sections(board)["Main figures"].headlines
+    first, second, fall = page_of(board).sections[0].answers
     assert first.title == "Half the purchasing power lost"
-    assert second.title == "Spending cut by over 10% within five years"
-    assert fall.title == f"Fall, given: {second.title}"
-    assert float(fall.value.removesuffix("%")) == pytest.approx(100 * board["fall"].mean, abs=0.5)
+    assert "wealth is below €500 million (in 2026 prices) in 2031." in first.text
+    assert "spending per year falls by more than 10% from an earlier peak by 2031." in second.text
+    assert fall.about.endswith(f"counting only futures with “{second.title}”.")
+    median = 100 * board["fall"].quantile(0.5)
+    assert float(fall.value.removesuffix("%")) == pytest.approx(median, abs=0.5)
     assert f"{first.title} [half_lost]" in str(board)
-    assert page_of(board).lead.endswith(f"not adjusted for inflation, except in: {first.title}.")
+    assert "not adjusted for inflation, unless they are said to be in 2026" in page_of(board).lead
+
+
+def test_risks_are_in_the_tail_that_hurts(board, own):
+    header, *rows = sections(board)["If things go badly"].blocks[0].rows
+    cells = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
+    fall, euros = board["fall"], Notation.of(board.scenario)
+    assert set(cells) == {"Fall: high end", "Wealth in 2031"}
+    assert cells["Fall: high end"]["Worst 1 in 20"] == euros.number(fall.quantile(0.95), SHARE)
+    deep = euros.number(fall.expected_shortfall(0.05, "upper"), SHARE)
+    assert cells["Fall: high end"]["Average of the worst 1 in 20"] == deep
+    low = euros.number(board["terminal_wealth"].quantile(0.05), MONEY)
+    assert cells["Wealth in 2031"]["Worst 1 in 20"] == low
+    labels = [row[0] for row in sections(own)["If things go badly"].blocks[0].rows]
+    assert labels[-2:] == ["Count: low end", "Count: high end"]
 
 
 def test_assets_go_by_name(board):
-    header, *rows = sections(board)["The assets"].table
-    assert header == ["", "Weights", "Fees", "Expected", "Volatility"]
+    header, *rows = sections(board)["What we assumed"].blocks[0].rows
+    assert header[1:4] == ["Share of the fund", "Fee a year", "Expected return a year"]
     assert rows[2] == ["private equity", "20%", "2%", "9.9%", "19.6%"]
-    assert "Share in us equity stays at 30%." in sections(board)["Through time"].text
     assert with_asset_name("strategy.fees.4", board.scenario) == "strategy.fees.bonds"
     assert with_asset_name("run.quantiles.4", board.scenario) == "run.quantiles.4"
+
+
+def test_axes_read_in_years_and_money(board):
+    (axes,) = board.plot("wealth").axes
+    assert [tick.get_text() for tick in axes.get_xticklabels()][:2] == ["2026", "2027"]
+    assert list(axes.get_xticks()[:2]) == [0, 1]
+    assert axes.yaxis.get_major_formatter()(1500) == "€1.5bn"
 
 
 def test_an_event_that_never_happens_is_drawn_only_on_request(board):
@@ -59,6 +83,7 @@ def test_an_event_that_never_happens_is_drawn_only_on_request(board):
 
 def test_descriptions_are_stored(board):
     again = mc.Result.from_dict(json.loads(json.dumps(board.to_dict())))
+    assert again["fall"].expected_shortfall(0.05, "upper") == board["fall"].upper_shortfalls[0.05]
     for name in (*board.outputs, *board.tracked):
         assert again.quantity(name) == board.quantity(name)
     assert words.label(again, "spent_pv.quantile_0.05") == "Spending, present value, 5% quantile"
@@ -73,13 +98,14 @@ def test_a_released_result_is_described_as_a_new_one_is(file):
         if name in result and result[name].probability:
             expected = expected.replace({"unit": "chance"})
         assert result.quantity(name) == expected
+    assert sections(result)["Main results"].answers
 
 
 def test_a_replay_is_one_path_of_history():
     replay = mc.load("history").replace({"market.method": "replay", "market.start": 1927})
     result = mc.simulate(replay, controls=False, tracked_paths=0)
     page = page_of(result)
-    assert page.lead.startswith("1 path (a replay of history)")
+    assert page.lead.startswith("We followed the strategy through 1 historical period ")
     assert not re.search(r"\binf\b|\b1 paths", page.html() + str(result))
     assert "±" not in str(result)
     assert mc.simulate(result)["terminal_wealth"].mean == result["terminal_wealth"].mean

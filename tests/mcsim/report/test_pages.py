@@ -19,21 +19,24 @@ from mcsim.report.toml import as_toml
 
 
 def section(result, title):
-    return next(s for s in page_of(result).sections if s.title.startswith(title))
+    page = page_of(result)
+    return next(s for s in (*page.sections, *page.appendix) if s.title.startswith(title))
 
 
-def headlines(result, title="Main figures"):
-    return {headline.title: headline for headline in section(result, title).headlines}
+def headlines(result, title="Main results"):
+    found = section(result, title)
+    return {headline.title: headline for headline in (*found.headlines, *found.answers)}
 
 
-def test_the_headline_gives_a_chance_with_its_interval(endowment):
-    ruin, shown = endowment["ruin"], headlines(endowment)["Ruin"]
-    assert shown.value == f"{ruin.mean:.1%}"
-    assert shown.error == f"95% interval: {100 * ruin.ci[0]:.2f} to {ruin.ci[1]:.2%}"
+def test_a_chance_is_in_words_and_its_interval_in_the_appendix(endowment):
+    ruin = endowment["ruin"]
+    assert headlines(endowment)["Ruin"].value == f"About 1 in 8 ({ruin.mean:.0%})"
+    row = ["Ruin", f"{ruin.mean:.2%}", f"{100 * ruin.ci[0]:.2f} to {ruin.ci[1]:.2%}"]
+    assert row in section(endowment, "Sampling errors").blocks[0].rows
 
 
 def test_a_margin_is_one_standard_error_as_in_the_terminal(endowment, sweep):
-    header, *rows = section(endowment, "The range in figures").table
+    header, *rows = section(endowment, "Sampling errors").blocks[1].rows
     wealth = endowment["terminal_wealth"]
     assert rows[0][header.index("Median")] == str(wealth.quantile(0.5))
     header, *rows = section(sweep, "Point by point").table
@@ -59,21 +62,20 @@ def test_lifetime_ruin_is_a_chance():
     shown = headlines(result)["Lifetime ruin"]
     assert shown.meaning == "chance"
     mean = result["lifetime_ruin"].mean
-    assert float(shown.value.removesuffix("%")) == pytest.approx(100 * mean, abs=0.05)
+    assert float(re.search(r"\((.*)%", shown.value)[1]) == pytest.approx(100 * mean, abs=0.05)
     assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
     assert headlines(comparison, "five")["Lifetime ruin"].meaning == "points higher"
-    never = headlines(mc.simulate(scenario.replace({"strategy.spending.amount": 0.01})))
-    assert never["Lifetime ruin"].value == "0%"
-    assert never["Lifetime ruin"].error == never["Ruin"].error != ""
+    never = mc.simulate(scenario.replace({"strategy.spending.amount": 0.01}))
+    assert "in any future: ruin; lifetime ruin." in section(never, "Main results").footnote
 
 
-@pytest.mark.parametrize(("unknown", "text"), [(0, "Flow stays at 4."), (1, "")])
-def test_a_level_flow_is_a_sentence_unless_it_fails_after_the_start(endowment, unknown, text):
+@pytest.mark.parametrize("unknown", [0, 1])
+def test_a_level_flow_has_no_chart_unless_it_fails_after_the_start(endowment, unknown):
     values = np.full((3, 10), 4.0)
     values[unknown] = np.nan
     tracked = {"flow": Fan.of(values, np.arange(3.0), [0.5])}
     shown = section(dataclasses.replace(endowment, tracked=tracked), "Through time")
-    assert (shown.text, bool(shown.charts)) == (text, not text)
+    assert len(shown.charts) == unknown
 
 
 def test_only_a_sweep_takes_a_risk(endowment):
@@ -91,7 +93,7 @@ def test_only_the_same_quantity_stands_beside_the_simulation(endowment):
 def test_a_wrong_closed_form_is_called_wrong(own):
     verdicts = {row[0]: row[-1] for row in section(own, "Checked").table[1:]}
     assert verdicts == {"Fixed": "agrees", "Count": "DISAGREES"}
-    assert "too far from the exact 1.000" in page_of(own).warnings[0]
+    assert "“Count” failed a check" in page_of(own).warnings[0]
 
 
 def test_nominal_closed_forms_are_not_set_against_real_amounts(own_scenario):
@@ -152,7 +154,7 @@ def test_history_lists_its_worst_windows_and_every_warning(history):
     assert [row[0] for row in rows] == [window["label"] for window in history.worst]
     many = dataclasses.replace(history, warnings=[f"<warning {i}>" for i in range(9)])
     text = page_of(many).html()
-    assert all(text.count(f"&lt;warning {i}&gt;") == 1 for i in range(9))
+    assert all(text.count(f"&lt;warning {i}&gt;") == 2 for i in range(9))
 
 
 def test_a_partial_or_risk_neutral_run_says_so_first(endowment):
@@ -160,7 +162,7 @@ def test_a_partial_or_risk_neutral_run_says_so_first(endowment):
     table["run"].update(partial=True, paths=8192)
     table["scenario"]["run"]["measure"] = "risk-neutral"
     stopped, priced = page_of(mc.Result.from_dict(table)).warnings[:2]
-    assert "after 8,192 of its 20,000 paths" in stopped
+    assert "after 8,192 of its 20,000 futures" in stopped
     assert "not forecasts" in priced
 
 
@@ -198,6 +200,7 @@ class Broken(mc.Strategy):
 def test_two_paths_odd_levels_and_a_nan_still_give_a_report(own_scenario, quantiles):
     run = {"years": 4, "paths": 2, "controls": False, "quantiles": quantiles}
     result = mc.simulate(Broken(), own_scenario.market, **run)
-    shown = headlines(result)
-    assert (shown["Log"].value, shown["Never"].text) == ("n/a", "It happened on no path.")
+    assert headlines(result)["Log"].value == "No figure"
+    assert "Not seen in any future: never." in section(result, "Main results").footnote
+    assert page_of(result).warnings[0].startswith("There is no figure for “Log”")
     assert not re.search(r"\b(nan|inf)\b", page_of(result).html())

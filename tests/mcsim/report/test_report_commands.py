@@ -46,7 +46,7 @@ def test_nothing_that_a_file_names_is_imported(endowment, folder):
     (folder / "result.json").write_text(json.dumps(table))
     (folder / "scenario.json").write_text(json.dumps(table["scenario"]))
     mcsim("report", "result.json", "--out", "mine.html")
-    assert "the Mine strategy" in (folder / "mine.html").read_text(encoding="utf-8")
+    assert "Mine: the outlook" in (folder / "mine.html").read_text(encoding="utf-8")
     with pytest.raises(InputError, match="expected a saved result"):
         mcsim("report", "scenario.json")
     assert "unseen" not in sys.modules

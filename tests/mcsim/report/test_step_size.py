@@ -16,7 +16,8 @@ def approximate(result, **more):
 
 def html(page):
     sections = [section._replace(charts=()) for section in page.sections]  # slow to draw
-    return page._replace(sections=sections).html()
+    appendix = [section._replace(charts=()) for section in page.appendix]
+    return page._replace(sections=sections, appendix=appendix).html()
 
 
 def test_a_run_lists_its_approximations(own):

@@ -23,8 +23,8 @@ def run(tmp_path_factory):
 def test_a_present_value_is_not_called_real(run):
     result = run(0.02, "real")
     assert words.setting(result).endswith(
-        "Amounts at a date are in the prices of the start. Present values are "
-        "discounted at the cash rate, and are not adjusted for inflation."
+        "Amounts at a date are in the prices of the start, that is, after inflation. A present "
+        "value is discounted to the start at the interest on cash, and not adjusted for inflation."
     )
     assert not any("plain sum" in warning for warning in result.warnings)
 
