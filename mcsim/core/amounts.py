@@ -24,12 +24,16 @@ class Levels(Spec):
     amounts: tuple[NonNegative, ...]
 
     def check(self) -> None:
-        if not self.years or len(self.years) != len(self.amounts):
-            counts = f"{len(self.amounts)} for {len(self.years)} years"
-            problem = f"there are {counts}. Give one amount for each year listed."
-            raise InputError("amounts", problem)
-        if np.any(np.diff(self.years) <= 0):
-            raise InputError("years", "these must increase. List each once, in order.")
+        check_stages(self, "years", "amounts", "Give one amount for each year listed.")
+
+
+def check_stages(spec: Spec, marks: str, values: str, fix: str, extra: int = 0) -> None:
+    """Refuse a field of `marks` that do not rise, or of `values` not one for each, plus `extra`."""
+    listed, given = getattr(spec, marks), getattr(spec, values)
+    if not given or len(given) != len(listed) + extra:
+        raise InputError(values, f"there are {len(given)} for {len(listed)} {marks}. {fix}")
+    if np.any(np.diff(listed) <= 0):
+        raise InputError(marks, "these must increase. List each once, in order.")
 
 
 Amount = NonNegative | Raises | Levels

@@ -50,7 +50,7 @@ class Published:
     scenario: Any = None
     """A `Scenario` to simulate, with controls off. Rows that hold the same one share a run."""
     read: Read | None = None
-    """The output whose mean is compared, or a function from the `Result` to an `Estimate`."""
+    """A figure such as `ruin` or `payout.std`, or a function from the `Result` to an `Estimate`."""
     note: str = ""
     """A remark on the row, such as why the printed figure is wrong."""
 

@@ -29,6 +29,8 @@ class Spec(eqx.Module):
     family: ClassVar[str | None] = None
     """The kind of thing among which a table's `type` chooses, such as `"markets"`."""
     type_name: ClassVar[str | None] = None
+    _bare_key: ClassVar[str | None] = None
+    """The key that a value stands for, if it is given in place of a table."""
     """The `type` that picks this class, if no entry point names it."""
 
     if not TYPE_CHECKING:
@@ -60,6 +62,8 @@ class Spec(eqx.Module):
         """An instance as it is, or one built from a table."""
         if isinstance(value, cls):
             return value
+        if cls._bare_key and not isinstance(value, Mapping):
+            value = {cls._bare_key: value}
         if not isinstance(value, Mapping):
             raise InputError("", f"expected {_wanted(cls)}, but got {value!r}.")
         table, chosen = dict(value), cls

@@ -18,6 +18,7 @@ from mcsim.estimators.output import Output
 from mcsim.formats.stored import Json, to_json
 from mcsim.formats.tables import Printable, Rows
 from mcsim.results.result import Result
+from mcsim.results.statistic import statistic
 from mcsim.studies.runs import Progress
 
 Z_LIMIT = 4.0
@@ -184,7 +185,7 @@ def compare_rows(
         if key not in results:
             results[key] = simulate(row.scenario, controls=False, tracked_paths=0)
         result = results[key]
-        value = result[row.read] if isinstance(row.read, str) else row.read(result)
+        value = statistic(result, row.read) if isinstance(row.read, str) else row.read(result)
         estimate = value.estimate if isinstance(value, Output) else value
         return Comparison(model, row, estimate, tuple(result.warnings))
 

@@ -13,7 +13,6 @@ from mcsim.markets.black_scholes import BlackScholes
 from mcsim.results.result import Result
 from mcsim.scenarios.scenario import Scenario
 from mcsim.strategies.bonus_fund.closed_forms import Dynamics
-from mcsim.strategies.readers import std_of
 
 PAPER = "Jarner and Kronborg, Entrance times of random walks"
 MARKET = BlackScholes(rate=0.03, drift=0.07, volatility=0.15)
@@ -57,7 +56,7 @@ def _base_case() -> Iterator[Published]:
         run, values = _scenario(1.5, 1.5, start), _forms(1.5, 1.5, start)
         std, never = values["payout_std"], _bonuses(1.5, start).none_by(40)[-1]
         yield paper.formula(f"{start}: mean payout", values["payout_mean"], run, "payout")
-        yield paper.formula(f"{start}: standard deviation", std, run, std_of("payout"))
+        yield paper.formula(f"{start}: standard deviation", std, run, "payout.std")
         yield paper.formula(f"{start}: no bonus in 40 years", never, run, "no_bonus")
     law, year = _bonuses(1.5, "stationary"), _scenario(1.5, 1.5, "stationary", years=1)
     yield paper.formula("stationary: chance of a bonus", law.first_time(1)[1], year, "bonuses")
@@ -94,7 +93,7 @@ def _table_3() -> Iterator[Published]:
         yield table.figure(f"{label}: multiplier", multiplier, _multiplier_for(6, threshold))
         for quantity, printed, name, read in (
             ("mean", "6.000", "payout_mean", "payout"),
-            ("standard deviation", std, "payout_std", std_of("payout")),
+            ("standard deviation", std, "payout_std", "payout.std"),
         ):
             tolerance = 0.0005 + abs(nearby[name] - values[name])
             yield payout.figure(f"{label}: {quantity}", printed, values[name], run, read, tolerance)
@@ -110,7 +109,7 @@ def _table_4() -> Iterator[Published]:
     for threshold, (best, mean, std) in TABLE_4.items():
         fund, label = (threshold, float(best[0]), "stationary"), f"threshold {threshold:g}"
         run, values = _scenario(*fund), _forms(*fund)
-        spread = (run, std_of("payout")) if threshold < 3 else (None, None)
+        spread = (run, "payout.std") if threshold < 3 else (None, None)
         peak = _best(partial(_objective, threshold, 0))
         yield table.figure(f"{label}: best multiplier", best, peak)
         yield table.figure(f"{label}: mean", mean, values["payout_mean"], run, "payout")

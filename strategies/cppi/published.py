@@ -8,7 +8,6 @@ from mcsim.core.published import Published, Source, analytic
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.markets.jump_diffusion import JumpDiffusion
 from mcsim.scenarios.scenario import Scenario
-from mcsim.strategies.readers import std_of
 
 MARKET = BlackScholes(rate=0.03, drift=0.07, volatility=0.2)
 FUND = {"type": "cppi", "wealth": 100}
@@ -25,7 +24,7 @@ def rows() -> Iterator[Published]:
 
 
 def _moments(paper: Source, case: Scenario) -> Iterator[Published]:
-    forms, spread = analytic(case), std_of("terminal_wealth")
+    forms, spread = analytic(case), "terminal_wealth.std"
     yield paper.formula("mean wealth", forms["terminal_mean"], case, "terminal_wealth")
     yield paper.formula("standard deviation of wealth", forms["terminal_std"], case, spread)
     yield paper.formula("probability of a breach", forms["breach"], case, "breach")

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 from scipy.optimize import brentq
 
 from mcsim.core.published import Published, Source, analytic
-from mcsim.estimators.estimate import Estimate
 from mcsim.markets.black_scholes import BlackScholes
-from mcsim.results.result import Result
 from mcsim.scenarios.scenario import Scenario
 
 PAPER = "Josa-Fombellida and Rincón-Zapatero (2006)"
@@ -107,10 +104,6 @@ def spread_for(output: str, value: float, reduction: float, sharpe: float) -> fl
     return brentq(gap, -0.3, RATE - 0.004, xtol=1e-9)
 
 
-def _cost_over(secure: float, result: Result) -> Estimate:
-    return result["contributions_pv"].estimate.scaled(1 / secure)
-
-
 def rows() -> list[Published]:
     return [*_example(), *_table_1(), *_tables_2_to_4()]
 
@@ -157,7 +150,7 @@ def _tables_2_to_4() -> Iterator[Published]:
                 (f"{printed}%", f"{corrected}%"),
                 values["contributions_pv"] / secure["contributions_pv"],
                 case,
-                partial(_cost_over, secure["contributions_pv"]),
+                f"{1 / secure['contributions_pv']} * contributions_pv",
             )
             if not others:
                 continue

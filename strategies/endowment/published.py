@@ -10,7 +10,6 @@ from mcsim.markets.black_scholes import BlackScholes
 from mcsim.scenarios.scenario import Scenario
 from mcsim.strategies.endowment import perpetuity, published_markets
 from mcsim.strategies.endowment.fees import cost_of_fees
-from mcsim.strategies.readers import quantile_of
 from mcsim.strategies.spending import Fixed
 
 RATE, VOLATILITY, WEIGHT = 0.015, 0.2, 0.6
@@ -106,7 +105,7 @@ def _fees() -> Iterator[Published]:
         fund = {"type": "constant-mix", "wealth": 1, "weights": outcome.weight, "fee": outcome.fee}
         case = Scenario.of(fund, market, {"years": 40, "steps_per_year": 1})
         holding = f"fee {outcome.fee:.1%}, weight {outcome.weight:.1%}"
-        low, middle = (quantile_of("terminal_wealth", level) for level in (0.1, 0.5))
+        low, middle = "terminal_wealth.quantile_0.1", "terminal_wealth.median"
         yield thesis.figure(f"10% quantile, {holding}", quantile, outcome.quantile, case, low)
         yield thesis.figure(f"50% quantile, {holding}", median, outcome.median, case, middle)
 

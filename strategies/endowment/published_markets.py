@@ -16,7 +16,6 @@ from mcsim.markets.regime_switching import RegimeSwitching
 from mcsim.markets.reverting import HullWhite, Inflation, Vasicek
 from mcsim.markets.stochastic_rates import StochasticRates
 from mcsim.scenarios.scenario import Scenario
-from mcsim.strategies.readers import quantile_of, std_of
 from mcsim.strategies.spending import Fixed
 
 YEARS, RATE, LEVEL = 5, 0.02, 0.05
@@ -79,13 +78,11 @@ def _law(
     low = brentq(lambda value: law.moment(0, value) - LEVEL, 1e-6, 1e6)
     output, std = "terminal_wealth", math.sqrt(law.moment(2) - law.moment(1) ** 2)
     yield paper.formula("mean", law.moment(1), case, output)
-    yield paper.formula("standard deviation", std, case, std_of(output))
-    yield paper.formula(f"{LEVEL:.0%} quantile", low, case, quantile_of(output, LEVEL))
+    yield paper.formula("standard deviation", std, case, f"{output}.std")
+    yield paper.formula(f"{LEVEL:.0%} quantile", low, case, f"{output}.quantile_{LEVEL}")
+    tail = law.moment(1, low) / LEVEL
     yield paper.formula(
-        f"mean of the lowest {LEVEL:.0%}",
-        law.moment(1, low) / LEVEL,
-        case,
-        lambda result: result[output].expected_shortfall(LEVEL),
+        f"mean of the lowest {LEVEL:.0%}", tail, case, f"{output}.shortfall_{LEVEL}"
     )
 
 

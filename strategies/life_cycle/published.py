@@ -13,7 +13,6 @@ from mcsim.scenarios.scenario import Scenario
 from mcsim.strategies.life_cycle.investor import Investor
 from mcsim.strategies.life_cycle.life import Life
 from mcsim.strategies.life_cycle.weights import utility_weights
-from mcsim.strategies.readers import quantile_of
 
 _CHAPTER_2 = Source("Kronborg (2014), section 2.5.3")
 _CHAPTER_3 = Source("Kronborg (2014), section 3.4.1 and Table 3.1")
@@ -51,7 +50,7 @@ def _quantiles(
     for level, printed, tolerance in rows:
         quantity = f"terminal wealth{' / income' * (unit != 1)}, {100 * level:g}% quantile"
         value = _lognormal_quantile(scenario, level) / unit if exact else None
-        read = quantile_of("terminal_wealth", level, unit)
+        read = f"{1 / unit} * terminal_wealth.quantile_{level}"
         yield chapter.noting(_SAMPLED).figure(quantity, printed, value, scenario, read, tolerance)
 
 

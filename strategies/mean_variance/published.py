@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from mcsim.core.published import Published, Source, analytic
 from mcsim.markets.black_scholes import BlackScholes
 from mcsim.scenarios.scenario import Scenario
-from mcsim.strategies.readers import std_of
 
 _FLOWS = {"income": 360_000, "min_consumption": 252_000, "max_consumption": 400_000}
 _INVESTOR = {"type": "mean-variance", "wealth": 1_000_000, **_FLOWS}
@@ -32,4 +31,4 @@ def rows() -> Iterator[Published]:
         yield chapter.formula(f"{label} mean", forms["reward_mean"], case, "reward")
         chapter = chapter.noting("")
         if kind != "precommitted":  # its fourth moment is too large for an honest error bar
-            yield chapter.formula(f"{label} std", forms["reward_std"], case, std_of("reward"))
+            yield chapter.formula(f"{label} std", forms["reward_std"], case, "reward.std")

@@ -5,10 +5,9 @@ import itertools
 from typing import ClassVar, Generic, Self, cast
 
 import jax.numpy as jnp
-import numpy as np
 
+from mcsim.core.amounts import check_stages
 from mcsim.core.component import Component, PlanT, StateT
-from mcsim.core.errors import InputError
 from mcsim.core.fields import NonNegative
 from mcsim.core.move import Move
 from mcsim.core.setup import Setup
@@ -105,12 +104,7 @@ class Glide(Allocation[NoMemory, None]):
     weights: tuple[Weights, ...]
 
     def check(self) -> None:
-        if not self.years or len(self.years) != len(self.weights):
-            counts = f"{len(self.weights)} for {len(self.years)} years"
-            problem = f"there are {counts}. Give the weights of each year listed."
-            raise InputError("weights", problem)
-        if np.any(np.diff(self.years) <= 0):
-            raise InputError("years", "these must increase. List each once, in order.")
+        check_stages(self, "years", "weights", "Give the weights of each year listed.")
 
     def target(self, memory: NoMemory, fund: Position) -> Scalars:
         weights = as_vector(self.weights[0])

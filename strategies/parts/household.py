@@ -1,6 +1,5 @@
 """The people whom a fund supports: their lives, and how far spending falls short of their need."""
 
-from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -72,13 +71,11 @@ class Need(Component[Needed]):
         indexed: Whether it keeps up with prices; by default as the spending rule does.
     """
 
+    _bare_key = "amount"
+
     amount: Amount
     start: NonNegative | None = None
     indexed: bool | None = None
-
-    @classmethod
-    def from_value(cls, value: object) -> Self:
-        return super().from_value(value if isinstance(value, cls | Mapping) else {"amount": value})
 
     def following(self, rule: Rule) -> Self:
         """With the defaults filled in from the spending rule."""

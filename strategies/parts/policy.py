@@ -11,7 +11,6 @@ from mcsim.kernels.scalars import at_least
 from mcsim.kernels.shapes import Number, Scalars
 from mcsim.kernels.vectors import each
 from mcsim.strategies.parts.allocation import Allocation
-from mcsim.strategies.parts.costs import Cost
 from mcsim.strategies.parts.payments import Payments, added, discount_to
 from mcsim.strategies.parts.rebalancing import Illiquid, Rebalancing, limited, spared
 from mcsim.strategies.parts.state import Holdings, Position, State
@@ -33,7 +32,6 @@ class Policy:
     rebalancing: Rebalancing | None = None
     """Without one, the fund is at its target at no cost, as often as `run.rebalance` says."""
     illiquid: Sequence[Illiquid] = ()
-    costs: Sequence[Cost] = ()
     funding_ratio: Number | None = None
     """What the parts see of a fund that has liabilities."""
 
@@ -100,7 +98,7 @@ class Policy:
         if self.illiquid:
             weights = limited(self.illiquid, held, weights, self.rebalancing._years_allowed(fund))
         changes = each(lambda new, old: (new - old) * state.wealth, weights, held)
-        charge = added([cost.on_trade(changes, fund) for cost in self.costs])
+        charge = added([cost.on_trade(changes, fund) for cost in self.payments.costs])
         state = _charged(state, charge, discount_to(move, "start"))
         return state._replace(weights=scaled(1.0, weights))
 
@@ -121,7 +119,9 @@ class Policy:
             drifted = each(lambda weight, gross: weight * gross * per_unit, weights, move.assets)
             state = state._replace(holdings=Holdings(drifted, state.wealth))
         fund = self.position(state, move, "end")
-        charge = added([cost.on_returns(state.wealth - opening, fund) for cost in self.costs])
+        charge = added(
+            [cost.on_returns(state.wealth - opening, fund) for cost in self.payments.costs]
+        )
         return _charged(state, charge, move.discount)
 
 

@@ -3,8 +3,8 @@
 from typing import Annotated, ClassVar, Literal
 
 import jax.numpy as jnp
-import numpy as np
 
+from mcsim.core.amounts import check_stages
 from mcsim.core.errors import InputError
 from mcsim.core.fields import NonNegative, Positive, Range
 from mcsim.core.move import Move
@@ -86,12 +86,8 @@ class Triggers(Allocation[Number, None]):
     indexed: bool = False
 
     def check(self) -> None:
-        if len(self.weights) != len(self.levels) + 1:
-            counts = f"{len(self.weights)} for {len(self.levels)} levels"
-            fix = "Give the weights below the first level, and then those from each level on."
-            raise InputError("weights", f"there are {counts}. {fix}")
-        if np.any(np.diff(self.levels) <= 0):
-            raise InputError("levels", "these must increase. List each once, in order.")
+        fix = "Give the weights below the first level, and then those from each level on."
+        check_stages(self, "levels", "weights", fix, extra=1)
         if self.indexed and self.of != "wealth":
             raise InputError("indexed", "a funding ratio is not money. Leave this out.")
 

@@ -25,9 +25,9 @@ _PADDING = 16
 
 
 def _owed(value: object) -> Owed:
-    if isinstance(value, str | Path):
-        value = {"file": value}
-    if isinstance(value, CashFlowFile) or (isinstance(value, Mapping) and "file" in value):
+    if isinstance(value, str | Path | CashFlowFile) or (
+        isinstance(value, Mapping) and "file" in value
+    ):
         return CashFlowFile.from_value(value)
     if isinstance(value, list | tuple) or getattr(value, "shape", None):
         amounts = convert(tuple[NonNegative, ...], value)

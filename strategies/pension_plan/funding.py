@@ -1,14 +1,12 @@
 """How a plan answers its funding ratio: by contributions, and by the share that it hedges."""
 
-from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from mcsim.core.amounts import check_stages
 from mcsim.core.component import Component
-from mcsim.core.errors import InputError
 from mcsim.core.fields import NonNegative, Range
 from mcsim.core.setup import Setup
 from mcsim.core.spec import Spec
@@ -32,13 +30,11 @@ class Recovery(Component[int]):
             same share of the deficit.
     """
 
+    _bare_key = "years"
+
     years: Annotated[float, Range(0, 200, strict=True)]
     target: FundingRatio = 1.0
     rolling: bool = False
-
-    @classmethod
-    def from_value(cls, value: object) -> Self:
-        return super().from_value(value if isinstance(value, cls | Mapping) else {"years": value})
 
     def prepare(self, setup: Setup) -> int:
         return whole_steps("years", self.years, setup, least=1)
@@ -69,12 +65,8 @@ class HedgeTriggers(Spec):
     ratchet: bool = False
 
     def check(self) -> None:
-        if len(self.ratios) != len(self.levels) + 1:
-            counts = f"{len(self.ratios)} for {len(self.levels)} levels"
-            fix = "Give the ratio below the first level, and then that from each level on."
-            raise InputError("ratios", f"there are {counts}. {fix}")
-        if np.any(np.diff(self.levels) <= 0):
-            raise InputError("levels", "these must increase. List each once, in order.")
+        fix = "Give the ratio below the first level, and then that from each level on."
+        check_stages(self, "levels", "ratios", fix, extra=1)
 
     def at(self, funding_ratio: Number, highest: Number) -> Number:
         ratio: Number = self.ratios[0]

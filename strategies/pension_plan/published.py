@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcsim.core.published import Published
+from mcsim.core.published import Published, Source
 from mcsim.markets.reverting import HullWhite
 from mcsim.markets.stochastic_rates import StochasticRates
 from mcsim.scenarios.scenario import Scenario
 
-SOURCE = "Benefits of 5 a year for 30 years, on a Hull-White curve"
+SOURCE = Source("Benefits of 5 a year for 30 years, on a Hull-White curve")
 YEARS, YIELDS = np.array([1, 5, 10, 30]), np.array([0.02, 0.025, 0.03, 0.033])
 PLAN = {"type": "pension-plan", "benefits": [5] * 30, "funding_ratio": 0.8, "weights": 0}
 PLAN |= {"hedge_ratio": 1, "recovery": 5}
@@ -27,10 +27,4 @@ def rows() -> Iterator[Published]:
         ("funding ratio after that recovery", 1.0, "funding_ratio"),
     )
     for quantity, value, output in cases:
-        yield Published(
-            source=SOURCE,
-            quantity=quantity,
-            closed_form=float(value),
-            scenario=scenario,
-            read=output,
-        )
+        yield SOURCE.formula(quantity, value, scenario, output)

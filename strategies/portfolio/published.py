@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.core.amounts import Raises
 from mcsim.core.market import Clock, Market, Returns
-from mcsim.core.published import Published, Source
+from mcsim.core.published import Published, Read, Source
 from mcsim.core.setup import Setup
 from mcsim.estimators.estimate import Estimate
 from mcsim.kernels.shapes import Scalars
@@ -18,7 +18,6 @@ from mcsim.markets.sets.market import ScenarioSet
 from mcsim.results.result import Result
 from mcsim.scenarios.scenario import Scenario
 from mcsim.strategies.parts.flows import Lump
-from mcsim.strategies.readers import Reader
 from mcsim.strategies.spending import Fixed, MovingAverage, Rate
 
 FUND = {"type": "portfolio", "weights": 1}
@@ -121,7 +120,7 @@ def _binomial_tree() -> Iterator[Published]:
     yield source.formula("its standard error", stderr, case, _exact("stderr"))
 
 
-def _exact(figure: str) -> Reader:
+def _exact(figure: str) -> Read:
     def read(result: Result) -> Estimate:
         found = getattr(result["terminal_wealth"], figure)
         return Estimate.around(found, 0, 1e-10 * found)

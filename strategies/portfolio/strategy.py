@@ -194,7 +194,6 @@ class Portfolio(Strategy[State, Plan]):
             fees=None if self.plan.fees is None else self.plan.fees.charged,
             rebalancing=self.plan.rebalancing,
             illiquid=self.illiquid,
-            costs=costs,
         )
 
     def outputs(self, state: State) -> dict[str, Number]:

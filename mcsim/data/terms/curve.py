@@ -1,8 +1,7 @@
 """Today's zero-coupon curve, from a file."""
 
 import re
-from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -33,11 +32,6 @@ class CurveFile(ScheduleFile):
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     units: Literal["percent", "fraction"] | None = None
     values: Literal["yields", "prices"] = "yields"
-
-    @classmethod
-    def from_value(cls, value: object) -> Self:
-        """A bare name is the `file`."""
-        return super().from_value({"file": value} if isinstance(value, str | Path) else value)
 
     def check(self) -> None:
         self.read()

@@ -50,6 +50,8 @@ class ScheduleFile(Component):
         decimal: The decimal mark.
     """
 
+    _bare_key = "file"
+
     file: Path
     column: str | None = eqx.field(default=None, kw_only=True)
     first_term: Annotated[float, Range(0, LONGEST)] | None = eqx.field(default=None, kw_only=True)
