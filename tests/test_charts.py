@@ -4,6 +4,8 @@ import importlib
 import re
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 IMAGES = {image.stem: image for image in ROOT.glob("docs/images/*.png")}
 
@@ -22,8 +24,9 @@ def test_each_image_is_on_a_page():
     assert set().union(*map(shown_on, pages)) == set(IMAGES)
 
 
-def test_each_strategy_has_a_chart_on_its_page():
-    pages = [*ROOT.glob("docs/strategies/*.md")]
+@pytest.mark.parametrize("folder", ["strategies", "markets"])
+def test_each_page_has_a_chart(folder):
+    pages = [*ROOT.glob(f"docs/{folder}/*.md")]
     assert pages
     assert [page.name for page in pages if not shown_on(page)] == []
 

@@ -23,8 +23,11 @@ def save(draw: Draw, path: Path) -> None:
         draw(*figure.subplots(1, panels, squeeze=False)[0])
         figure.savefig(image, format="png", dpi=150)
     # A palette makes the file a third of the size. This method keeps the colours of thin lines.
-    colours = Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    colours.save(path, optimize=True)
+    for colours in 256, 64, 32:  # a busy chart gives up shades to stay small
+        full = Image.open(image).convert("RGB")
+        full.quantize(colours, Image.Quantize.MAXCOVERAGE).save(path, optimize=True)
+        if path.stat().st_size <= 50_000:
+            break
 
 
 def main() -> None:
