@@ -28,15 +28,15 @@ class Notation(NamedTuple):
     """
 
     given: Presentation
-    future: str = "future"
-    """What one path is called. Its plural ends in s."""
+    past: bool = False
+    """Whether the paths are periods of history, each taken once."""
 
     @classmethod
     def of(cls, scenario: Mapping[str, Any]) -> "Notation":
         with within("report"):
             given = Presentation.from_value(scenario.get("report", {}))
         past = scenario.get("market", {}).get("method") in ("rolling", "replay")
-        return cls(given, "historical period" if past else "future")
+        return cls(given, past)
 
     def title(self, default: str) -> str:
         return self.given.title or default
@@ -46,7 +46,7 @@ class Notation(NamedTuple):
         if not math.isfinite(value):
             return figure(value)
         factor = self.factor(quantity)
-        size = abs(rounded(value * factor, digits, _error(value) * factor))
+        size = abs(rounded(value * factor, digits, self._error(value) * factor))
         sign = MINUS * bool(value < 0 < size)
         if in_percent(quantity):
             return f"{sign}{_digits(size)}%"
@@ -72,14 +72,16 @@ class Notation(NamedTuple):
         """A chance, which reads as 0% or 100% only if it is."""
         if not 0 < chance < 1:
             return f"{min(max(chance, 0), 1):.0%}" if math.isfinite(chance) else "n/a"
-        rarer = rounded(min(chance, 1 - chance), digits, _error(chance))
+        rarer = rounded(min(chance, 1 - chance), digits, self._error(chance))
         return f"{_digits(100 * (rarer if chance <= 0.5 else 1 - rarer))}%"
 
     def chance(self, chance: float) -> str:
         """Such as "about 1 in 6 (17%)"."""
         if not 0 < chance < 1:
             return self.percent(chance)
-        return f"about {odds(chance)} ({self.percent(chance)})"
+        # From the rounded chance, so that the two forms agree.
+        rarer = rounded(min(chance, 1 - chance), 2, self._error(chance))
+        return f"about {odds(rarer if chance <= 0.5 else 1 - rarer)} ({self.percent(chance)})"
 
     def date(self, years: float) -> str:
         """Such as "2076", "age 65", "2051 (age 65)" or "year 50"."""
@@ -139,11 +141,16 @@ class Notation(NamedTuple):
         return 100 if in_percent(quantity) else 1
 
     @property
+    def future(self) -> str:
+        """What one path is called. Its plural ends in s."""
+        return "historical period" if self.past else "future"
+
+    @property
     def prices(self) -> str:
         """Those of real amounts, such as "2026 prices"."""
         if self.given.start_year is not None:
             return f"{self.given.start_year} prices"
-        return "today's prices" if self.future == "future" else "the prices of the start"
+        return "the prices of the start" if self.past else "today's prices"
 
     @property
     def symbol(self) -> str:
@@ -151,6 +158,13 @@ class Notation(NamedTuple):
         text = (self.given.currency or "").strip()
         text = _SYMBOLS.get(text, text)
         return text + "\u00a0" * text[-1:].isalnum()
+
+    def _error(self, value: float) -> float:
+        """A standard error, or what stands for one where the interval is much wider."""
+        if not isinstance(value, Estimate) or self.past:  # what happened is not an estimate
+            return 0.0
+        error = max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
+        return error if math.isfinite(error) else abs(value) / 100
 
     def _year(self, years: float) -> str:
         """Empty without a start year, and for a date between two anniversaries."""
@@ -170,7 +184,7 @@ def odds(chance: float) -> str:
     """The simplest fraction that is close, such as "1 in 6", "2 in 5" or "199 in 200"."""
     rarer = min(chance, 1 - chance)
     if rarer < 0.18:
-        few, among = 1, round(rounded(1 / rarer, 2, _error(chance) / rarer**2))
+        few, among = 1, round(rounded(1 / rarer, 2))
     else:
         simple = ((1, 2), (1, 3), (1, 4), (1, 5), (2, 5), (3, 10), (9, 20))
         few, among = min(simple, key=lambda pair: abs(pair[0] / pair[1] - rarer))
@@ -191,14 +205,6 @@ def rounded(value: float, digits: int, error: float = 0.0) -> float:
 def _place(value: float) -> int:
     """The power of ten of the leading digit."""
     return math.floor(math.log10(abs(value)))
-
-
-def _error(value: float) -> float:
-    """A standard error, or what stands for one where the interval is much wider."""
-    if not isinstance(value, Estimate):
-        return 0.0
-    error = max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
-    return error if math.isfinite(error) else abs(value) / 100
 
 
 def _digits(size: float) -> str:

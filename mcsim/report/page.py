@@ -96,8 +96,9 @@ class Page(NamedTuple):
 
 
 def _unbroken(text: str) -> str:
-    """With no end of a line between a number and its "million"."""
-    return re.sub(r"(?<=\d) (?=[mb]illion|trillion)", "\u00a0", text)
+    """With no end of a line between a number and its "million", or within "1 in 20"."""
+    together = r"\d ([mb]illion|trillion|in \d)"
+    return re.sub(together, lambda found: found[0].replace(" ", "\u00a0"), text)
 
 
 def _split(table: Rows, most: int = _COLUMNS) -> list[Rows]:

@@ -62,7 +62,7 @@ def _title(result: Result, notation: Notation) -> str:
         glossary.type_title("strategy", result.scenario["strategy"]),
         result.scenario["run"]["years"],
     )
-    if notation.future != "future":
+    if notation.past:
         return f"{name}: how it would have fared in the past"
     dated = notation.given.start_year is not None or notation.given.start_age is not None
     reach = f"to {notation.date(years)}" if dated else f"over {count(years, 'year')}"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from mcsim.estimators.estimate import Estimate
+from mcsim.estimators.output import Output
 from mcsim.formats.tables import Rows
 from mcsim.formats.wording import figure
 from mcsim.report import words
@@ -19,7 +20,8 @@ def sampling_errors(result: Result) -> Section:
     figures = {name: output.estimate for name, output in result.outputs.items()} | result.derived
     for name, estimate in figures.items():
         value, interval = words.written(estimate, words.about(result, name))
-        value = value if estimate.stderr else words.trimmed(value)
+        if name in result and _only_rounded(result[name]):
+            value, interval = words.figure(estimate, result.quantity(name)), "does not vary"
         means.append([words.label(result, name), value, interval])
     ranges = _ranges(result)
     unsure = any("?" in cell for row in ranges for cell in row[1:])
@@ -30,6 +32,11 @@ def sampling_errors(result: Result) -> Section:
     blocks = [Block("", rows) for rows in (means, ranges) if rows[1:] and result.run["paths"] > 1]
     text = f"{words.INTERVALS} {_units(result)}".strip()
     return Section("Sampling errors", text, blocks=blocks, footnote=footnote * bool(ranges[1:]))
+
+
+def _only_rounded(output: Output) -> bool:
+    level = not output.probability and output.std <= output.rounding
+    return level and output.ci[1] - output.ci[0] <= 2.5 * output.rounding
 
 
 def _units(result: Result) -> str:

@@ -77,7 +77,8 @@ def _answer(result: Result, name: str) -> Headline:
         return Headline(heading, "Yes" if output.mean else "No", about=about)
     if output.probability:
         answer = _chance(heading, output, notation)
-        return answer._replace(text=f"{about} {answer.text}".strip())
+        meaning = answer.meaning * (not about)
+        return answer._replace(meaning=meaning, text=f"{about} {answer.text}".strip())
     basis = terms(result, quantity)
     if single or is_level(output):
         value = notation.number(0 if _is_zero(output) else output.mean, quantity)
@@ -100,7 +101,7 @@ def _chance(heading: str, output: Output, notation: Notation) -> Headline:
     if chance == 1:
         return Headline(heading, "Always", text=f"It happened in every {notation.future}.")
     # The interval is worth a trustee's time only where it is wide enough to change a decision.
-    rough = high - low > 0.4 * min(chance, 1 - chance)
+    rough = high - low > 0.4 * min(chance, 1 - chance) and not notation.past
     ends = " and ".join(notation.percent(end) for end in (low, high))
     text = f"A rough figure: it is likely between {ends}." * rough
     return Headline(heading, notation.chance(chance).capitalize(), "chance", text)
@@ -148,9 +149,7 @@ def _footnote(result: Result, level: list[str], shown: list[str]) -> str:
     ]
     varying = [result[name] for name in shown if not is_level(result[name])]
     if any(0.5 in output.quantiles and not output.probability for output in varying):
-        sentences.append(
-            f"The median is the middle outcome: half the {notation.future}s are above it."
-        )
+        sentences.append(f"The median is the middle outcome of all the {notation.future}s.")
     if any(output.quantity.unit == "present value" for output in varying):
         sentences.append(words.present_values(result))
     return " ".join(sentences)
