@@ -21,7 +21,7 @@ from mcsim.estimators.summary import SummarySchema, Values
 from mcsim.results.comparison import Comparison
 from mcsim.results.result import Result
 from mcsim.results.statistic import with_figures
-from mcsim.scenarios.scenario import Scenario
+from mcsim.scenarios.scenario import DEFAULT_PATHS, Run, Scenario
 from mcsim.studies import paired
 from mcsim.studies.differences import Pair
 from mcsim.studies.reading import Reader
@@ -98,6 +98,13 @@ def _named(
     return dict(zip(unique(names), scenarios, strict=True))
 
 
+def _in_effect(run: Run, key: str) -> object:
+    """A saved result spells out the defaults that its scenario file left open."""
+    value = getattr(run, key)
+    defaults = {} if run.tolerance else {"paths": DEFAULT_PATHS, "sampler": "pseudo"}
+    return defaults.get(key, value) if value in (None, "auto") else value
+
+
 def _aligned(scenarios: dict[str, Scenario]) -> tuple[dict[str, Scenario], list[str]]:
     """Scenarios that draw the same paths, and warnings about what that changed or cannot mend."""
     baseline, first = next(iter(scenarios.items()))
@@ -107,7 +114,7 @@ def _aligned(scenarios: dict[str, Scenario]) -> tuple[dict[str, Scenario], list[
         (_LIKE_FOR_LIKE, "The outputs, and the wins above all, are not like for like."),
     ):
         for key in keys:
-            if len({repr(getattr(scenario.run, key)) for scenario in scenarios.values()}) > 1:
+            if len({repr(_in_effect(scenario.run, key)) for scenario in scenarios.values()}) > 1:
                 warnings.append(f"The scenarios differ in run.{key}. {consequence}")
     for name in first.run.measures:
         asked = [s.run.measures[name] for s in scenarios.values() if name in s.run.measures]

@@ -23,6 +23,12 @@ def test_a_strategy_differs_from_itself_by_exactly_zero(controls):
     assert set(comparison.wins["terminal_wealth"].values()) == {0}
 
 
+def test_a_default_that_is_spelled_out_is_no_difference():
+    plain = mc.Scenario.of(Hold(weight=0.6), MARKET, RUN | {"paths": None, "sampler": "auto"})
+    saved = plain.replace({"run.paths": 100_000, "run.sampler": "pseudo"})
+    assert not any("differ in" in warning for warning in mc.compare([plain, saved]).warnings)
+
+
 @pytest.mark.parametrize("settings", [{}, {"controls": True}, {"sampler": "sobol"}])
 def test_differences_and_wins_match_their_closed_forms(settings):
     comparison = compare({"low": Hold(weight=0.5), "high": Hold(weight=0.6)}, **settings)
