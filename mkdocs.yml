@@ -52,6 +52,14 @@ validation:
 nav:
   - Home: index.md
   - tutorial.md
+  - choosing.md
+  - Worked examples:
+      - jobs/endowment.md
+      - jobs/household.md
+      - jobs/protected-fund.md
+      - jobs/pension-plan.md
+      - jobs/research.md
+      - recipes.md
   - Using it:
       - scenarios.md
       - results.md
@@ -67,7 +75,6 @@ nav:
       - extending.md
       - writing-a-market.md
       - paths.md
-      - jobs/research.md
   - Strategies:
       - strategies/portfolio.md
       - strategies/constant-mix.md
@@ -111,4 +118,5 @@ nav:
       - api/analytic.md
       - api/testing.md
       - api/commands.md
+  - glossary.md
   - architecture.md
