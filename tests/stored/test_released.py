@@ -17,7 +17,7 @@ CORRECTED = {"jump-diffusion"}
 def test_a_checkpoint_resumes_and_agrees_with_its_result(name, tmp_path):
     stored, file = mc.load(FOLDER / f"{name}.json"), shutil.copy(FOLDER / f"{name}.npz", tmp_path)
     table = json.loads((FOLDER / f"{name}.json").read_text())
-    result = mc.simulate(stored, paths=2**17, checkpoint=file)
+    result = mc.simulate(stored, paths=2**17, checkpoint=file, tracked_paths=0)
     assert result.run["resumed_paths"] == 2**16
     assert result.run["controls"] == stored.run["controls"]
     # Any other warning means that the pilot of this seed took other paths.
