@@ -62,19 +62,18 @@ nav:
       - recipes.md
   - Using it:
       - scenarios.md
-      - results.md
-      - accuracy.md
       - measures.md
+      - results.md
       - decisions.md
       - optimize.md
       - report.md
       - data-files.md
+      - paths.md
+  - Accuracy and speed:
+      - accuracy.md
       - variance-reduction.md
       - scaling-out.md
       - accelerators.md
-      - extending.md
-      - writing-a-market.md
-      - paths.md
   - Strategies:
       - strategies/portfolio.md
       - strategies/constant-mix.md
@@ -100,6 +99,9 @@ nav:
       - markets/stochastic-rates.md
       - markets/history.md
       - markets/scenario-set.md
+  - Writing your own:
+      - extending.md
+      - writing-a-market.md
   - Evidence:
       - validation.md
       - martingale.md
@@ -114,7 +116,7 @@ nav:
       - api/strategies.md
       - api/parts.md
       - api/spending.md
-      - api/own.md
+      - Base classes: api/own.md
       - api/analytic.md
       - api/testing.md
       - api/commands.md

@@ -29,9 +29,9 @@ class Spec(eqx.Module):
     family: ClassVar[str | None] = None
     """The kind of thing among which a table's `type` chooses, such as `"markets"`."""
     type_name: ClassVar[str | None] = None
+    """The `type` that picks this class, if no entry point names it."""
     _bare_key: ClassVar[str | None] = None
     """The key that a value stands for, if it is given in place of a table."""
-    """The `type` that picks this class, if no entry point names it."""
 
     if not TYPE_CHECKING:
 
