@@ -52,7 +52,10 @@ def about(result: Result, name: str) -> Quantity:
 
 
 def label(result: Result, name: str) -> str:
-    return str(about(result, name).label)
+    quantity = about(result, name)
+    # An amount per unit is written as money, so the unit must be too.
+    one = Notation.of(result.scenario).number(1, quantity) if quantity.unit == "money" else "1"
+    return str(quantity.label).replace(" per 1 ", f" per {one} ")
 
 
 def measures_first(result: Result, names: Iterable[str]) -> list[str]:

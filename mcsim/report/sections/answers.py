@@ -117,6 +117,12 @@ def _spread(output: Output, notation: Notation) -> str:
         if low == high:
             return f"It is {low} in at least {most}."
         return f"In {most} it is between {low} and {high}."
+    # Without a pair of quantiles, the one that is nearest to the worst 1 in 20.
+    worst = 0.95 if output.quantity.direction < 0 else 0.05
+    for level in sorted(output.quantiles.keys() - {0.5}, key=lambda p: abs(p - worst))[:1]:
+        few = f"{words.out_of(min(level, 1 - level))} {notation.future}s"
+        bound = notation.number(output.quantiles[level], output.quantity)
+        return f"In {few} it is {bound} or {'less' if level < 0.5 else 'more'}."
     return ""
 
 

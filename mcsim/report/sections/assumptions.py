@@ -66,6 +66,8 @@ class _Sheet:
             part = None  # a user's table, whose key may be like one of ours by chance
         if part is None:
             self.own.append(path)
+        elif "idle" in part and all(table.get(k) == x for k, x in part["idle"].items()):
+            return
         heading = f"{title}: {glossary.type_title(key, table)}" if "type" in table else title
         self.blocks.append(Block(heading, pairs=(pairs := [])))
         entries = {name: self._entry(part, name, table, path) for name in table}

@@ -38,6 +38,8 @@ def section(result: Result) -> Section:
         for paths in (followed if blocks[1] else ())
     )
     shown = [block for block in blocks if block and block.rows[1:]]
+    if any("n/a" in row for block in shown for row in block.rows):
+        footnote = f"“n/a” marks a figure that the simulation did not record. {footnote}".strip()
     return Section("If things go badly", text, blocks=shown, footnote=footnote)
 
 

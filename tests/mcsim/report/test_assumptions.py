@@ -10,6 +10,8 @@ import pytest
 
 import mcsim as mc
 from mcsim import examples
+from mcsim.report.pages import page_of
+from mcsim.report.retitle import retitled
 from mcsim.report.sections import assumptions, cautions, glossary
 
 KEYS = {"strategies": "strategy", "markets": "market"}
@@ -56,6 +58,19 @@ def test_a_triggers_unit_follows_what_it_watches(of, level):
     shown = lists(tables("pension-plan", {"strategy.allocation": rule, "strategy.weights": None}))
     shares = shown["Investment: shares that switch at set levels"]["Share in risky assets"]
     assert shares == f"50% below {level}\n20% from {level}"
+
+
+def test_a_rule_that_spends_nothing_is_left_out():
+    assert "Spending: a fixed amount" in lists(tables("endowment"))
+    assert "Spending: a fixed amount" not in lists(tables("fees"))
+
+
+def test_an_amount_per_unit_names_the_unit():
+    result = mc.load(Path(__file__).parents[2] / "stored/5c8277b/bonus-fund.json")
+    millions = retitled(result, {"currency": "EUR", "amounts_in": "millions"})
+    first = page_of(millions).sections[1].answers[0]
+    assert (first.title, first.value) == ("Payout per €1 million paid in", "€5.28 million")
+    assert first.text.startswith("In 1 of 20 futures it is €2.97 million or less.")
 
 
 def test_no_unit_is_guessed_for_a_users_own_fields():
