@@ -137,7 +137,8 @@ def assemble(
         notes += course.resumed.warnings
     worst, known = _worst(job, labels) if labels else [], functools.partial(known_means, model)
     info, notes = info | course.stopwatch.read(), notes + course.workers.warnings
-    if read := getattr(model.market, "_read", dict)():
+    read: dict[str, object] = getattr(model.market, "_read", dict)()
+    if read:
         info["read"] = read
     sources = [measure.of for measure in run.measures.values() if measure.of not in outputs]
     fields = [

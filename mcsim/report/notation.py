@@ -114,7 +114,8 @@ class Notation(NamedTuple):
         """Write an axis's ticks in the quantity's unit."""
         as_percent(axis, in_percent(quantity))
         if is_money(quantity):
-            axis.set_major_formatter(Ticks(self.factor(quantity), prefix=self.symbol))
+            prefix = self.symbol * (len(self.symbol) <= 4)  # longer ones would run together
+            axis.set_major_formatter(Ticks(self.factor(quantity), prefix=prefix))
 
     def time_axis(self, axis: Axis, horizon: float) -> None:
         """Write an axis of years from the start as ages or calendar years, at round ones."""

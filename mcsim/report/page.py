@@ -105,4 +105,7 @@ def _split(table: Rows, most: int = _COLUMNS) -> list[Rows]:
     """Tables narrow enough for a sheet of paper, each with the first column."""
     columns = len(table[0]) - 1
     width = math.ceil(columns / math.ceil(columns / most))
-    return [[[row[0], *row[i : i + width]] for row in table] for i in range(1, columns + 1, width)]
+    parts = ([[row[0], *row[i : i + width]] for row in table] for i in range(1, columns + 1, width))
+    if width == columns:
+        return list(parts)
+    return [[header, *(row for row in rows if any(row[1:]))] for header, *rows in parts]

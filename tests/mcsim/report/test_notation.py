@@ -8,7 +8,10 @@ import mcsim as mc
 from mcsim.engine.execution.checkpoint_identity import describe
 from mcsim.estimators.estimate import Estimate
 from mcsim.io.load import load_scenario
+from mcsim.report.canvas import svg
 from mcsim.report.notation import MONEY, SHARE, Notation, odds
+from mcsim.report.pages import page_of
+from mcsim.report.retitle import assigned, retitled
 
 
 def notation(**keys):
@@ -46,6 +49,20 @@ def test_a_finished_result_is_retitled_and_left_as_it_was(own, tmp_path):
     own.report(tmp_path / "r.html", title="Ours & theirs")
     assert "<h1>Ours &amp; theirs</h1>" in (tmp_path / "r.html").read_text()
     assert "report" not in own.scenario
+
+
+def test_a_saved_result_takes_only_report_keys_at_the_command_line():
+    assert assigned(["report.title=A = B", "report.start_age=40"]) == {
+        "title": "A = B",
+        "start_age": 40,
+    }
+    with pytest.raises(mc.InputError, match="run it again"):
+        assigned(["run.paths=100"])
+
+
+def test_a_currency_is_text_in_a_chart(endowment):
+    chart = page_of(retitled(endowment, {"currency": "$\\b$"})).charts[0]
+    assert ">$\\b$200<" in svg(chart, 0)
 
 
 def test_money_and_shares():
