@@ -30,6 +30,7 @@ def bench(
     seconds: Annotated[
         float, typer.Option(min=0.01, max=600, help="The length of each timed run.")
     ] = 1.0,
+    report: common.Report = None,
     plot: common.Plot = None,
     json: common.Json = False,
     out: common.Out = None,
@@ -43,7 +44,7 @@ def bench(
     """
     if out:
         check_destination(out)
-    common.check_drawings(None, plot)
+    common.check_drawings(report, plot)
     from mcsim.results.bench import Machines
 
     if saved:
@@ -53,7 +54,7 @@ def bench(
         result = _measure(scenario or [*HEADLINE, *JOBS], backend, seconds)
         machines = Machines({result.title: result})
         common.show(result, json, out)
-    common.draw(machines, None, plot)
+    common.draw(machines, report, plot)
     if not saved and not result.correct:
         raise typer.Exit(1)
 

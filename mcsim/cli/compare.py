@@ -41,13 +41,13 @@ def compare(
         raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")
     common.check_drawings(report, plot)
     scenarios = [common.open_scenario(source, assignments, out) for source in sources]
-    from mcsim.studies.compare import compare, unique
+    from mcsim.studies.compare import by_title, compare
 
     stems = [Path(source).stem for source in sources]
     names = stems if len(set(stems)) == len(set(sources)) else sources
     with common.progress_bar() as progress:
         comparison = compare(
-            dict(zip(unique(names), scenarios, strict=True)),
+            by_title(scenarios, names),
             lowest_wins=lowest_wins or (),
             highest_wins=highest_wins or (),
             progress=progress,

@@ -23,15 +23,19 @@ def martingale(
     assignments: common.Assignments = None,
     json: common.Json = False,
     out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
 ) -> None:
     """Test whether a market is fit for valuation.
 
     In risk-neutral paths, the mean discounted value of each asset and bond must be its price
     today. The exit status is 1 if one differs by more than sampling error explains.
     """
+    common.check_drawings(report, plot)
     scenario = common.open_scenario(source, [*(assignments or ()), *_UNUSED], out)
     with common.progress_bar() as progress:
         test = mcsim.martingale(scenario, bonds=bond or (5, 20), level=level, progress=progress)
     common.show(test, json, out)
+    common.draw(test, report, plot)
     if not test.passed:
         raise typer.Exit(1)

@@ -48,6 +48,7 @@ def optimize(
     json: common.Json = False,
     out: common.Out = None,
     report: common.Report = None,
+    plot: common.Plot = None,
     keep_total: Annotated[
         bool | None,
         typer.Option(
@@ -67,7 +68,7 @@ def optimize(
         raise InputError("--vary", "a field is named twice. Name each once.")
     if save_network:
         check_destination(save_network, (".json",))
-    common.check_drawings(report, None)
+    common.check_drawings(report, plot)
     scenario = common.open_scenario(source, assignments, out)
     from mcsim.studies.optimize.study import network_among, optimize
 
@@ -91,7 +92,7 @@ def optimize(
             optimum.best.lookup(network).save(save_network)
     finally:
         common.show(optimum, json, out)
-    common.draw(optimum.result, report, None)
+    common.draw(optimum, report, plot)
 
 
 def _bounds(text: str) -> tuple[str, Any]:

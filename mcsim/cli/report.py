@@ -9,12 +9,11 @@ import typer
 from mcsim.cli.common import Json, Plot, check_drawings, draw
 from mcsim.core.errors import InputError
 from mcsim.io.export import as_json
-from mcsim.results.reportable import Reportable
 
 
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A run, comparison or sweep saved as .json.")
+        Path, typer.Argument(metavar="RESULT", help="A run or any study, saved as .json.")
     ],
     out: Annotated[
         Path | None,
@@ -34,9 +33,6 @@ def report(
     result = retitled(load_result(source), assigned(assignments or ()))
     out = out or source.with_suffix(".html")
     check_drawings(out, plot)
-    if not isinstance(result, Reportable):
-        problem = "this kind of result has no report. Give a run, a comparison or a sweep."
-        raise InputError(str(source), problem)
     try:
         draw(result, out, plot)
     except InputError:

@@ -21,6 +21,8 @@ def sensitivities(
     assignments: common.Assignments = None,
     json: common.Json = False,
     out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
     figures: common.Figures = None,
 ) -> None:
     """Show how much the results depend on each input.
@@ -28,9 +30,11 @@ def sensitivities(
     Gives the derivative of each output's mean with respect to the numeric fields of the strategy
     and the market. A long list, such as a network's weights, is left out unless --field names it.
     """
+    common.check_drawings(report, plot)
     scenario = common.open_scenario(source, assignments, out)
     with common.progress_bar("fields") as progress:
         study = mcsim.sensitivities(
             scenario, fields=fields or None, progress=progress, figures=figures or ()
         )
     common.show(study, json, out)
+    common.draw(study, report, plot)

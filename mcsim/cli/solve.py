@@ -30,6 +30,8 @@ def solve(
     assignments: common.Assignments = None,
     json: common.Json = False,
     out: common.Out = None,
+    report: common.Report = None,
+    plot: common.Plot = None,
 ) -> None:
     """Find the value of a field that meets a target."""
     name, equals, goal = (part.strip() for part in target.rpartition("="))
@@ -37,6 +39,7 @@ def solve(
         raise InputError("--target", f"expected FIGURE=VALUE, such as ruin=0.1, not {target!r}.")
     if between is not None and between.count(":") != 1:
         raise InputError("--between", f"expected LOW:HIGH, such as 0:1, not {between!r}.")
+    common.check_drawings(report, plot)
     scenario = common.open_scenario(source, assignments, out)
     from mcsim.io.load import parse_value
 
@@ -50,3 +53,4 @@ def solve(
             progress=progress,
         )
     common.show(solution, json, out)
+    common.draw(solution, report, plot)

@@ -19,6 +19,7 @@ def variance(
             "controls+sobol. Repeatable."
         ),
     ] = None,
+    report: common.Report = None,
     plot: common.Plot = None,
     assignments: common.Assignments = None,
     json: common.Json = False,
@@ -32,7 +33,7 @@ def variance(
 
     The exit status is 1 if an estimate is biased, or an interval too narrow or too wide.
     """
-    common.check_drawings(None, plot)
+    common.check_drawings(report, plot)
     scenario = common.open_scenario(source, assignments, out)
     with common.progress_bar("runs") as progress:
         study = mcsim.variance(
@@ -45,6 +46,6 @@ def variance(
             figures=figures or (),
         )
     common.show(study, json, out)
-    common.draw(study, None, plot)
+    common.draw(study, report, plot)
     if not study.honest:
         raise typer.Exit(1)

@@ -93,10 +93,10 @@ def svg(chart: Chart, key: int) -> str:
 def _rings(chart: Chart, axes: Axes, whole: Figure) -> str:
     """Written directly, since a sweep has thousands and Matplotlib cannot give them classes."""
     to_inches, top = axes.transData - whole.dpi_scale_trans, whole.get_figheight()
-    places = ((classes, *to_inches.transform((x, y))) for classes, x, y in chart.marks)
+    places = ((classes, to_inches.transform((x, y))) for classes, x, y in chart.marks)
     return "".join(
         f'<circle class="mark {classes}" cx="{72 * x:.1f}" cy="{72 * (top - y):.1f}" r="6"/>'
-        for classes, x, y in places
+        for classes, (x, y) in places
         if math.isfinite(x + y)
     )
 

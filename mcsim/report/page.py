@@ -23,7 +23,6 @@ class Headline(NamedTuple):
     meaning: str = ""
     """A few words that follow the value, such as "on average"."""
     text: str = ""
-    error: str = ""
     about: str = ""
     """What the figure is, where its title does not say it all."""
 
@@ -43,21 +42,19 @@ class Section(NamedTuple):
 
     title: str
     text: str = ""
-    headlines: Sequence[Headline] = ()
     charts: Sequence[Chart] = ()
     table: Rows = ()
     notes: Sequence[str] = ()
     explorer: Explorer | None = None
     """It stands above the charts, and marks the chosen point on them."""
     answers: Sequence[Headline] = ()
-    """Like `headlines`, but as rows, which have room for sentences."""
     blocks: Sequence[Block] = ()
     footnote: str = ""
 
     @property
     def empty(self) -> bool:
         drawn = any(not chart.idle for chart in self.charts)
-        listed = self.headlines or self.answers or self.blocks or self.notes
+        listed = self.answers or self.blocks or self.notes
         return not (drawn or listed or self.table[1:])
 
 
@@ -76,6 +73,8 @@ class Page(NamedTuple):
     versions: Mapping[str, str]
     appendix: Sequence[Section] = ()
     """What only the analyst needs, such as sampling errors. The `scenarios` follow it."""
+    answer: str = ""
+    """What a study found, in a sentence or two that stand before the lead."""
 
     @property
     def charts(self) -> list[Chart]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from mcsim.estimators.estimate import Estimate
 from mcsim.formats.stored import Stored
 from mcsim.formats.tables import Printable, Record
+from mcsim.results.reportable import Reportable
 from mcsim.scenarios.scenario import check_format
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Document(Printable, Stored):
         return {"format": FORMAT} | header | super()._contents()
 
 
-class StudyResult(Document):
+class StudyResult(Document, Reportable):
     """One with a `scenario`, which `mcsim.load` knows by its `kind`."""
 
     kind: ClassVar[str]

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcsim.formats.tables import Record, Rows
 from mcsim.results.base import FORMAT, Document
-from mcsim.results.reportable import Plottable
+from mcsim.results.reportable import Reportable
 
 _Z_LIMIT = 4.5
 _DIFFERING_LIMIT = 0.01
@@ -38,7 +38,7 @@ class Measurement:
 
 
 @dataclass(frozen=True, repr=False)
-class Bench(Document, Plottable):
+class Bench(Document, Reportable):
     machine: dict[str, Any]
     measurements: list[Measurement]
     scaling: dict[str, list[list[float]]]
@@ -47,11 +47,17 @@ class Bench(Document, Plottable):
     """What went wrong in each case that did not finish."""
 
     @property
+    def faults(self) -> list[str]:
+        """A sentence for each case that did not finish, or gave a wrong answer."""
+        faults = [f"{label} did not finish: {why}." for label, why in self.failures.items()]
+        for m in self.measurements:
+            faults += [f"{m.label} disagrees with its exact value."] * (m.largest_z > _Z_LIMIT)
+            faults += [f"{m.label} disagrees with XLA."] * (m.differing > _DIFFERING_LIMIT)
+        return faults
+
+    @property
     def correct(self) -> bool:
-        wrong = (
-            m.largest_z > _Z_LIMIT or m.differing > _DIFFERING_LIMIT for m in self.measurements
-        )
-        return not (self.failures or any(wrong))
+        return not self.faults
 
     @property
     def title(self) -> str:
@@ -90,7 +96,7 @@ class Bench(Document, Plottable):
 
 
 @dataclass(frozen=True, repr=False)
-class Machines(Document, Plottable):
+class Machines(Document, Reportable):
     """Benchmarks side by side, by name. Ratios are to the first."""
 
     benches: dict[str, Bench]

@@ -10,7 +10,6 @@ from mcsim.estimators.estimate import LEGEND, Estimate
 from mcsim.formats.tables import Record, Rows
 from mcsim.formats.wording import count
 from mcsim.results.base import Measured, StudyResult, with_errors
-from mcsim.results.reportable import Reportable
 from mcsim.results.result import Result
 from mcsim.results.statistic import statistic
 
@@ -25,7 +24,7 @@ class Difference(Measured):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison(StudyResult, Reportable):
+class Comparison(StudyResult):
     """Strategies on the same paths. `comparison[name]` is the `Result` of one of them."""
 
     kind: ClassVar[str] = "comparison"

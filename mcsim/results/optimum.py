@@ -62,7 +62,7 @@ class Optimum(StudyResult):
             {"name": name, "start": start, "value": self.values[name]}
             for name, start in self.start.items()
         ]
-        figures = self._figures().items()
+        figures = self.figures.items()
         return rows + [{"name": name, "value": float(e), **error_columns(e)} for name, e in figures]
 
     def _sections(self) -> list[str | Rows]:
@@ -72,7 +72,7 @@ class Optimum(StudyResult):
             else [name, "", repr(Network.from_value(value))]
             for name, value in self.values.items()
         ]
-        figures = [[name, str(value)] for name, value in self._figures().items()]
+        figures = [[name, str(value)] for name, value in self.figures.items()]
         where = "on the paths of the search" if IN_SAMPLE in self.warnings else "on fresh paths"
         return [
             f"{len(self.history):,} iterations of {self.batch:,} paths",
@@ -81,7 +81,9 @@ class Optimum(StudyResult):
             *self.result._sections(),
         ]
 
-    def _figures(self) -> dict[str, Estimate]:
+    @property
+    def figures(self) -> dict[str, Estimate]:
+        """The objective, the improvement and the constraints, by their printed names."""
         own = {self.goal: self.objective, "change from the start": self.improvement}
         return own | self.constraints
 

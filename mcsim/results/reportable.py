@@ -10,18 +10,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Plottable:
-    """A study that has charts, but no report."""
-
-    def plot(self, *names: str, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
-        """Its charts as one Matplotlib figure. `names` and `ax` are as for a `Result`."""
-        from mcsim.report.pages import charts_of, plot
-
-        return plot(charts_of(self), names, ax)
-
-
 class Reportable:
-    """A result, a comparison or a sweep."""
+    """The result of a run or of any study."""
 
     def plot(
         self,

@@ -1,5 +1,6 @@
 """What `solve` finds: a solution, or that there is none."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
@@ -41,6 +42,8 @@ class Solution(StudyResult):
     """How many runs the search took."""
     warnings: list[str]
     """What a reader must know before relying on the figures."""
+    tried: dict[float, Estimate] = dataclasses.field(default_factory=dict)
+    """The figure at each value that the search ran, from the lowest value."""
 
     @property
     def stderr(self) -> float:

@@ -10,7 +10,6 @@ from mcsim.estimators.estimate import LEGEND, Estimate
 from mcsim.formats.tables import Record, Rows
 from mcsim.formats.wording import count, describe, label, without_numbers
 from mcsim.results.base import StudyResult, with_errors
-from mcsim.results.reportable import Reportable
 from mcsim.results.result import Result, spread_of
 from mcsim.results.statistic import direction, parts, statistic
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(StudyResult, Reportable):
+class Sweep(StudyResult):
     """A result for each point of a grid. `sweep["ruin"]` lists that figure, point by point."""
 
     kind: ClassVar[str] = "sweep"

@@ -10,7 +10,6 @@ import numpy as np
 from mcsim.estimators.estimate import Estimate
 from mcsim.formats.tables import Rows
 from mcsim.results.base import StudyResult
-from mcsim.results.reportable import Plottable
 
 _COLUMNS = ("bias", "coverage", "width", "variance ratio", "gain", "verdict")
 
@@ -55,7 +54,7 @@ class Pool:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VarianceStudy(StudyResult, Plottable):
+class VarianceStudy(StudyResult):
     """Each variance-reduction method over many seeds: its bias, coverage, width and gain."""
 
     kind: ClassVar[str] = "variance"

@@ -81,9 +81,12 @@ def compare(
     return contest.judge(results, tallies, readers, warnings + _warnings(results))
 
 
-def unique(names: Sequence[str]) -> list[str]:
-    """The names, with a number after each that is repeated."""
-    return [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
+def by_title(scenarios: Sequence[Scenario], otherwise: Sequence[str]) -> dict[str, Scenario]:
+    """By their titles if those tell them apart, or else by other names, numbered if repeated."""
+    titles = [scenario.report.title for scenario in scenarios if scenario.report.title]
+    names = titles if len(set(titles)) == len(scenarios) else otherwise
+    unique = [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
+    return dict(zip(unique, scenarios, strict=True))
 
 
 def _named(
@@ -95,7 +98,7 @@ def _named(
         return {str(name): Scenario.of(entry, market, settings) for name, entry in entries.items()}
     scenarios = [Scenario.of(entry, market, settings) for entry in entries]
     names = [scenario.strategy.to_dict()["type"].rpartition(":")[2] for scenario in scenarios]
-    return dict(zip(unique(names), scenarios, strict=True))
+    return by_title(scenarios, names)
 
 
 def _in_effect(run: Run, key: str) -> object:

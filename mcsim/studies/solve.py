@@ -71,7 +71,8 @@ def solve(
     result = search.results[value]
     warnings += notes + figure_warnings(result, name) + result.warnings
     warnings += further_warnings(warnings, (w for x in support for w in search.doubts(x)))
-    return Solution(vary, name, goal, value, result, len(search.results), warnings)
+    tried = {float(x): search.at(x) for x in search.tried()}
+    return Solution(vary, name, goal, value, result, len(search.results), warnings, tried)
 
 
 def _root(search: Search, low: float, high: float) -> Answer | None:

@@ -1,6 +1,6 @@
 """From any result to its page or its figure."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,34 +10,51 @@ from matplotlib.figure import Figure
 from mcsim.core.errors import InputError, suggest
 from mcsim.core.files import write_atomically
 from mcsim.io.export import check_destination
-from mcsim.report import canvas, studies
+from mcsim.report import canvas
 from mcsim.report.page import Page
-from mcsim.report.pages import comparison, run, sweep
+from mcsim.report.pages import (
+    bench,
+    comparison,
+    martingale,
+    optimum,
+    run,
+    sensitivities,
+    solution,
+    sweep,
+    variance,
+)
 from mcsim.results.bench import Bench, Machines
 from mcsim.results.comparison import Comparison
-from mcsim.results.reportable import Plottable, Reportable
+from mcsim.results.martingale import MartingaleTest
+from mcsim.results.optimum import Optimum
+from mcsim.results.reportable import Reportable
 from mcsim.results.result import Result
+from mcsim.results.sensitivities import Sensitivities
+from mcsim.results.solution import Solution
 from mcsim.results.sweep import Sweep
 from mcsim.results.variance import VarianceStudy
 
+_PAGES: dict[type, Callable[..., Page]] = {
+    Result: run.page,
+    Comparison: comparison.page,
+    Sweep: sweep.page,
+    Solution: solution.page,
+    Sensitivities: sensitivities.page,
+    Optimum: optimum.page,
+    VarianceStudy: variance.page,
+    MartingaleTest: martingale.page,
+    Bench: bench.page,
+    Machines: bench.page,
+}
+
 
 def page_of(result: Reportable, risk: str | None = None, reward: str | None = None) -> Page:
-    if isinstance(result, Sweep):
-        return sweep.page(result, risk, reward)
-    if risk or reward:
-        field = "risk" if risk else "reward"
-        raise InputError(field, "only a sweep has a frontier to choose this for. Leave it out.")
-    if isinstance(result, Comparison):
-        return comparison.page(result)
-    assert isinstance(result, Result)
-    return run.page(result)
-
-
-def charts_of(study: Plottable) -> list[canvas.Chart]:
-    if isinstance(study, VarianceStudy):
-        return studies.convergence(study)
-    assert isinstance(study, Bench | Machines)
-    return studies.benchmarks(Machines({study.title: study}) if isinstance(study, Bench) else study)
+    choices = {key: name for key, name in (("risk", risk), ("reward", reward)) if name}
+    if choices and not isinstance(result, Sweep):
+        problem = "only a sweep has a frontier to choose this for. Leave it out."
+        raise InputError(next(iter(choices)), problem)
+    page = next(page for kind, page in _PAGES.items() if isinstance(result, kind))
+    return page(result, **choices)
 
 
 def write(page: Page, path: Path) -> None:

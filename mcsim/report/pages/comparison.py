@@ -1,176 +1,257 @@
 """The report of a comparison."""
 
-import itertools
+import collections
 import math
 import shlex
+from collections.abc import Mapping
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from mcsim.core.quantity import Quantity
-from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
 from mcsim.formats.tables import Rows
-from mcsim.report import through_time, words
-from mcsim.report.canvas import COLOURS, INK, Chart, as_percent, literal
-from mcsim.report.page import Headline, Page, Section
-from mcsim.report.pages import run
+from mcsim.report import bars, through_time, words
+from mcsim.report.canvas import INK, Chart
+from mcsim.report.notation import Notation
+from mcsim.report.page import Block, Page, Section
+from mcsim.report.retitle import retitled
+from mcsim.report.sections import accuracy, answers, cautions, figures, risks, side_by_side
 from mcsim.results.comparison import Comparison
 from mcsim.results.statistic import direction, statistic
 
+_UNITS = "currency", "amounts_in"
+_MEANINGS = {
+    "Too close to call": "“Too close to call” means that the simulation cannot tell them apart.",
+    "Mixed": "“Mixed” means that the average goes one way, and the usual outcome the other.",
+}
+_OTHER_UNITS = (
+    "The scenarios state their money in different units. All amounts are shown in those of {}, "
+    "and none has been converted."
+)
 
-def page(comparison: Comparison) -> Page:
+
+def page(stated: Comparison) -> Page:
+    given = [result.scenario.get("report", {}) for result in stated.results.values()]
+    comparison = retitled(stated, {key: given[0].get(key) for table in given for key in table})
     results, baseline = comparison.results, comparison[comparison.baseline]
+    notation, every = Notation.of(baseline.scenario), list(results.values())
+    derived = [key for result in every for key in result.derived]
+    keys = side_by_side.worth_showing(every, dict.fromkeys([*comparison.wins, *derived]))
+    signs = {key: _sign(comparison, key) for key in keys if key in comparison.wins}
+    verdicts, fans = _verdicts(comparison, keys, notation), through_time.compared(results)
+    used = {cell.partition("\n")[0] for row in verdicts for cell in row}
+    totals = [x for x in fans.charts if baseline.quantity(x.name).unit == "present value"]
     sections = [
+        Section("Side by side", table=side_by_side.outcomes(results, keys, notation)),
         Section(
-            f"{name} against {comparison.baseline}",
-            headlines=[
-                _headline(comparison, name, key) for key in words.measures_first(baseline, gaps)
+            f"Against {comparison.baseline}",
+            table=verdicts,
+            footnote=" ".join(text for word, text in _MEANINGS.items() if word in used),
+        ),
+        side_by_side.bad_cases(results, signs),
+        fans._replace(charts=[chart for chart in fans.charts if chart not in totals]),
+        Section(
+            "What may happen",
+            charts=[
+                _ranges(comparison, k, k not in keys)
+                for k in words.measures_first(baseline, comparison.wins)
             ],
-        )
-        for name, gaps in comparison.differences.items()
-    ]
-    sections += [
-        Section("Averages and chances", words.MARGINS, table=_means(comparison)),
-        Section(
-            "How often each is best",
-            "The share of paths on which one strategy beats all the others. The rest are ties. "
-            "A figure on which every path ties is left out.",
-            table=_wins(comparison),
         ),
-        through_time.compared(results),
-        Section(
-            "What may happen", charts=[_ranges(comparison, key) for key in _outputs(comparison)]
-        ),
-        *(run.worst(result, f" for {name}") for name, result in results.items()),
-        run.checks({f"{name}: ": result for name, result in results.items()}),
-        run.step_size(results.values()),
-        run.assets(results),
+        *(risks.worst(result, f" for {name}") for name, result in results.items()),
+        *side_by_side.assumed(results),
     ]
-    scenarios = {name: result.scenario for name, result in results.items()}
-    settings = {name: words.setting(r) for name, r in results.items()}
-    lead = f"Each meets the same {settings[comparison.baseline]}"
-    if len(set(settings.values())) > 1:
-        lead = f"{comparison.baseline} meets {settings[comparison.baseline]} The others differ."
-    cautions = dict.fromkeys(text for s in scenarios.values() for text in words.cautions(s))
-    doubts = [f"{name}, {text}" for name, r in results.items() for text in run.doubts(r)]
+    errors = side_by_side.sampling_errors(results, [*comparison.wins, *derived])
+    blocks = [Block("Averages and chances", errors), *_paired(comparison)]
+    own = [
+        text
+        for text in comparison.warnings
+        if not any(text.endswith(w) for r in every for w in r.warnings)
+    ]
+    units = any(table.get(k, given[0].get(k)) != given[0].get(k) for table in given for k in _UNITS)
+    settings = [words.setting(result) for result in every]
+    lead = f"We followed each through the same {settings[0]}"
+    if len(set(settings)) > 1:
+        lead = f"We followed {comparison.baseline} through {settings[0]} The others differ in this."
+    titles = {table["title"] for table in given if "title" in table} - set(results)
     files = [f"{i + 1}.toml" for i in range(len(results))]
     return Page(
-        title=f"Comparison of {len(results)} strategies",
+        title=titles.pop() if len(titles) == 1 else f"{len(results)} strategies compared",
+        answer=_answer(comparison, signs, notation),
         lead=lead,
-        warnings=[*cautions, *doubts, *comparison.warnings],
+        warnings=[
+            *[_OTHER_UNITS.format(comparison.baseline)] * units,
+            *side_by_side.doubts(results),
+            *cautions.plain(baseline, own),
+            *side_by_side.warnings(results),
+        ],
         sections=sections,
+        appendix=[
+            cautions.technical(comparison.warnings),
+            Section(
+                "Sampling errors",
+                accuracy.margins(baseline),
+                blocks=[x for x in blocks if x.rows[1:]],
+            ),
+            accuracy.checks({f"{name}: ": result for name, result in results.items()}),
+            accuracy.step_size(every),
+            Section("Further charts", charts=totals),
+        ],
         reproduce="To repeat the comparison, save them as 1.toml, 2.toml and so on, and enter:",
-        command=shlex.join(["mcsim", "compare", *files, *_directions(comparison)]),
-        scenarios=scenarios,
+        command=shlex.join(["mcsim", "compare", *files, *_options(comparison)]),
+        scenarios={name: result.scenario for name, result in stated.results.items()},
         versions=baseline.run["versions"],
     )
 
 
-def _outputs(comparison: Comparison) -> list[str]:
-    return words.measures_first(comparison[comparison.baseline], comparison.wins)
+def _sign(comparison: Comparison, key: str) -> int:
+    """1 if more of a figure is better in this comparison, -1 if less is, or else 0."""
+    if key not in comparison.wins:
+        return direction(comparison[comparison.baseline], key)
+    return 0 if key in comparison.no_winner else -1 if key in comparison.lowest_wins else 1
 
 
 def _about(comparison: Comparison, key: str) -> Quantity:
-    """As the first strategy that has the figure describes it, with a unit only if all agree."""
-    results = comparison.results.values()
-    found = [words.about(r, key) for r in results if key in r or key in r.derived]
-    agreed = all(quantity.unit == found[0].unit for quantity in found)
-    return found[0].replace({} if agreed else {"unit": None})
+    """As the baseline describes the figure, with a unit only if all agree."""
+    first, *others = (words.about(result, key) for result in comparison.results.values())
+    return first.replace({} if all(x.unit == first.unit for x in others) else {"unit": None})
 
 
-def _headline(comparison: Comparison, name: str, key: str) -> Headline:
-    gap, quantity = comparison.differences[name][key], _about(comparison, key)
-    title, chance = str(quantity.label), quantity.unit == "chance"
+def _answer(comparison: Comparison, signs: Mapping[str, int], notation: Notation) -> str:
+    """Who is best in the reader's first measures, in the leading risk and in the first amount."""
+    first, ranked = comparison[comparison.baseline], [key for key in signs if signs[key]]
+    asked = [key for key in ranked if key in first.scenario["run"].get("measures", ())]
+    amounts = [key for key in ranked if key not in asked and not first[key].probability]
+    claims = collections.defaultdict(list)
+    for key in dict.fromkeys([*asked[:2], *figures.leading_first(first, ranked)[:1], *amounts[:1]]):
+        if found := _best(comparison, key, signs[key], notation):
+            claims[found[0]].append(found[1])
+    sentences = (f"{who} {' and '.join(what)}." for who, what in claims.items())
+    return " ".join(sentences) or "None of the strategies is clearly the best."
+
+
+def _best(comparison: Comparison, key: str, sign: int, notation: Notation) -> tuple[str, ...]:
+    """The opening of a sentence on who is best, and its end. Nothing, if all are alike."""
+    results = comparison.results
+    median = all(figures.has_median(r, key) for r in results.values())
+    name = key + ".median" * median
+    values = {whose: statistic(result, name) for whose, result in results.items()}
+    if not all(map(math.isfinite, values.values())) or len(set(values.values())) == 1:
+        return ()
+    best, second, *_ = sorted(values, key=lambda whose: -sign * values[whose])
+    about = figures.about(results[best], name)
+    clear = values[best].scaled(sign).ci[0] > values[second].scaled(sign).ci[1]
+    if comparison.baseline in (best, second):  # then the paths themselves were compared
+        rival = second if best == comparison.baseline else best
+        if gap := comparison.differences[rival].get(name):
+            clear = gap.estimate.scaled(sign if rival == best else -sign).ci[0] > 0
+    most = f"the {'highest' if sign > 0 else 'lowest'} {about.label}"
+    if not clear:
+        return f"“{best}” and “{second}” are too close to call for", most
+    return f"“{best}” has", f"{most} ({figures.written(values[best], about, notation)})"
+
+
+def _verdicts(comparison: Comparison, keys: list[str], notation: Notation) -> Rows:
+    first, gaps = comparison[comparison.baseline], comparison.differences
+    return [["", *gaps]] + [
+        [
+            side_by_side.heading(first, key).partition("\n")[0],
+            *(_verdict(comparison, name, key, notation) for name in gaps),
+        ]
+        for key in keys
+        if all(key in own for own in gaps.values())
+    ]
+
+
+def _verdict(comparison: Comparison, name: str, key: str, notation: Notation) -> str:
+    """A word, and on a second line the figures behind it."""
+    gap, quantity, sign = (
+        comparison.differences[name][key],
+        _about(comparison, key),
+        _sign(comparison, key),
+    )
+    higher, lower = (gap.worse, gap.better) if sign < 0 else (gap.better, gap.worse)
     if math.isnan(gap.mean):
-        return Headline(title, "n/a", text="It is not finite on some paths.")
-    sides = (statistic(comparison[side], key) for side in (name, comparison.baseline))
-    own, base = (words.headline(side, quantity) for side in sides)
-    higher, lower = gap.better, gap.worse
-    if key in comparison.lowest_wins:
-        higher, lower = lower, higher
+        return "n/a"
     if not (higher or lower):
-        return Headline(title, "The same", text=f"{own} for both, with no path differing.")
-    by_path = not (chance or math.isnan(higher))
-    text = f"{own} against {base}{' on average' if by_path else ''}."
-    if by_path:
-        text += f" Higher on {words.share(higher)} of paths, and lower on {words.share(lower)}."
-    # The interval is of the size, in the direction that the words give.
-    size = gap.estimate.scaled(-1 if gap.mean < 0 and gap.ci[1] < 0 else 1)
-    error = "95% interval: " + words.written(size, quantity)[1].replace("%", " points")
-    if size.ci[0] <= 0:
-        return Headline(title, "Too close", "to call", text, error)
-    way = "points " * words.in_percent(quantity) + ("higher" if gap.mean > 0 else "lower")
-    return Headline(title, words.headline(size, quantity).removesuffix("%"), way, text, error)
+        return "The same"
+    if gap.ci[0] <= 0 <= gap.ci[1]:
+        return "Too close to call"
+    way = 1 if gap.mean > 0 else -1
+    word = {1: "Better", -1: "Worse", 0: "Higher" if way > 0 else "Lower"}[way * sign]
+    size = figures.gap(gap.estimate, quantity, notation)
+    if quantity.unit == "chance" or math.isnan(higher):
+        return f"{word}\n{size}"
+    usual, share = ("higher", higher) if higher > lower else ("lower", lower)
+    word = word if way * (higher - lower) >= 0 else "Mixed"
+    return f"{word}\n{usual} in {words.share(share)} of {notation.future}s\n{size} on average"
 
 
-def _directions(comparison: Comparison) -> list[str]:
-    """The options for outputs that were not won in their usual direction, and for figures."""
-    ranked = (key for key in comparison.wins if key not in comparison.no_winner)
-    signs = {key: -1 if key in comparison.lowest_wins else 1 for key in ranked}
+def _paired(comparison: Comparison) -> list[Block]:
+    gaps, chance = comparison.differences, Quantity(unit="chance")
+    differences, wins = [["", *gaps]], [["", *comparison.results]]
+    for key in next(iter(gaps.values())):
+        about = _about(comparison, key)
+        cells = (words.with_margin(own[key].estimate, about) for own in gaps.values())
+        differences.append([str(about.label), *cells])
+        shares = (
+            [comparison.wins[key][name] for name in comparison.results]
+            if key in comparison.wins
+            else []
+        )
+        if any(share != 0 for share in shares):
+            cells = (words.with_margin(share, chance) for share in shares)
+            wins.append([f"{about.label} ({comparison.rule(key)})", *cells])
+    return [
+        Block(f"Differences from {comparison.baseline}, path by path", differences),
+        Block("Share of paths on which each beats all the others", wins),
+    ]
+
+
+def _options(comparison: Comparison) -> list[str]:
+    """For outputs that were not won in their usual direction, and for figures."""
+    signs = {key: _sign(comparison, key) for key in comparison.wins}
     return [
         f"--{'highest' if sign > 0 else 'lowest'}-wins={key}"
         for key, sign in signs.items()
-        if sign != direction(comparison[comparison.baseline], key)
+        if sign and sign != direction(comparison[comparison.baseline], key)
     ] + [f"--figure={key}" for key in comparison.figures]
 
 
-def _means(comparison: Comparison) -> Rows:
-    results = comparison.results.values()
-    figures = [{k: r[k].estimate for k in comparison.wins} | r.derived for r in results]
-    rows = [["", *comparison.results]]
-    for key in dict.fromkeys(itertools.chain(_outputs(comparison), *figures)):
-        quantity = _about(comparison, key)
-        cells = (words.with_margin(own.get(key, Estimate.missing()), quantity) for own in figures)
-        rows.append([str(quantity.label), *cells])
-    return rows
-
-
-def _wins(comparison: Comparison) -> Rows:
-    rows = [["", *comparison.results]]
-    for key in _outputs(comparison):
-        wins = [comparison.wins[key][name] for name in comparison.results]
-        if any(share != 0 for share in wins):
-            cells = (words.with_margin(share, Quantity(unit="chance")) for share in wins)
-            rows.append([f"{_about(comparison, key).label} ({comparison.rule(key)})", *cells])
-    return rows
-
-
-def _ranges(comparison: Comparison, key: str) -> Chart:
+def _ranges(comparison: Comparison, key: str, idle: bool) -> Chart:
+    first = comparison[comparison.baseline]
     outputs = {name: result[key] for name, result in comparison.results.items()}
-    quantity = _about(comparison, key)
+    quantity, notation = _about(comparison, key), Notation.of(first.scenario)
     chance = quantity.unit == "chance"
-    idle = len({o.mean for o in outputs.values()}) == 1 and not any(o.std for o in outputs.values())
     known = [set(output.quantiles) for output in outputs.values() if not output.nonfinite]
-    bands = [] if chance or not known else words.bands(set.intersection(*known))
+    levels = set.intersection(*known) if known and not chance else set()
 
-    def bar(axes: Axes, row: int, output: Output, colour: str) -> None:
+    def bar(axes: Axes, row: int, output: Output) -> None:
+        colour = bars.colour(row)
         if chance:
-            axes.barh(row, output.mean, 0.5, color=colour, alpha=0.7)
+            axes.barh(row, output.mean, bars.THICKNESS, color=colour, alpha=0.7)
             axes.plot(output.ci, [row, row], color=INK, marker="|")
             return
         axes.use_sticky_edges = False
-        for levels, alpha in zip(bands, (0.3, 0.6), strict=False):
-            low, high = (output.quantiles[level] for level in levels)
-            axes.barh(row, high - low, 0.5, left=low, color=colour, alpha=alpha, edgecolor=colour)
-        axes.plot(output.mean, row, "o", color=INK)
+        for band, alpha in zip(words.bands(levels), (0.3, 0.6), strict=False):
+            low, high = (output.quantiles[level] for level in band)
+            axes.barh(
+                row, high - low, bars.THICKNESS, left=low, color=colour, alpha=alpha, ec=colour
+            )
+        axes.plot(output.quantiles[0.5] if 0.5 in levels else output.mean, row, "o", color=INK)
 
     def draw(axes: Axes) -> None:
-        for i, (output, colour) in enumerate(zip(outputs.values(), itertools.cycle(COLOURS))):
+        for row, output in enumerate(outputs.values()):
             if not output.nonfinite:
-                bar(axes, i, output, colour)
-        axes.set_yticks(np.arange(len(outputs)), [literal(name, 16) for name in outputs])
-        axes.set_ylim(len(outputs) - 0.4, -0.6)
-        axes.grid(False)
-        axes.grid(axis="x", color="#e1e5e9")
-        axes.locator_params(axis="x", nbins=4)
+                bar(axes, row, output)
+        bars.name_rows(axes, list(outputs))
         if chance:
             axes.set_xlim(left=0)
-        as_percent(axes.xaxis, words.in_percent(quantity))
+        notation.value_axis(axes.xaxis, quantity)
 
-    if chance:
-        return Chart(key, f"{quantity.label}: chance", "The line is the 95% interval.", draw, idle)
-    shades = zip(("light", "dark"), bands, strict=False)
-    notes = [f"The {shade} bar holds {100 * (q - p):g}% of paths." for shade, (p, q) in shades]
-    caption = " ".join(["The dot is the average.", *notes])
-    return Chart(key, f"{quantity.label}: range of outcomes", caption, draw, idle)
+    notes = [f"The dot is the {'median' if 0.5 in levels else 'average'}."] + [
+        f"The {shade} bar holds {words.out_of(q - p)} {notation.future}s."
+        for shade, (p, q) in zip(("light", "dark"), words.bands(levels), strict=False)
+    ]
+    caption = "The whisker shows how precisely it is known." if chance else " ".join(notes)
+    title = f"{answers.title(first, key)}: {'chance' if chance else 'range of outcomes'}"
+    return Chart(key, title, caption, draw, idle, bars.height(len(outputs)))

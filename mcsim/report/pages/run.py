@@ -1,7 +1,5 @@
 """The report of one run."""
 
-from collections.abc import Mapping
-
 from mcsim.formats.wording import count
 from mcsim.report import distribution, through_time, words
 from mcsim.report.canvas import Chart
@@ -10,7 +8,6 @@ from mcsim.report.page import Page, Section
 from mcsim.report.sections import accuracy, answers, assumptions, cautions, glossary, risks
 from mcsim.report.sections.accuracy import checks, doubts, step_size
 from mcsim.report.sections.risks import worst
-from mcsim.results.assets import by_asset
 from mcsim.results.result import Result
 
 
@@ -95,19 +92,3 @@ def _distributions(result: Result) -> list[Chart]:
                 distribution.chart(name, quantity, outline, result.run["paths"], notation)
             )
     return charts
-
-
-def assets(results: Mapping[str, Result]) -> Section:
-    """A row for each named asset, and a column for each field, or several where results differ."""
-    tables = {whose: by_asset(result.scenario) for whose, result in results.items()}
-    columns: dict[str, dict[str, float]] = {}
-    for path in dict.fromkeys(path for table in tables.values() for path in table):
-        own = {whose: table.get(path, {}) for whose, table in tables.items()}
-        title, (first, *others) = path.partition(".")[2].capitalize(), own.values()
-        same = all(values == first for values in others)
-        columns |= {title: first} if same else {f"{title}, {k}": v for k, v in own.items()}
-    rows = [
-        [name, *(f"{100 * c[name]:.4g}%" if name in c else "n/a" for c in columns.values())]
-        for name in dict.fromkeys(name for column in columns.values() for name in column)
-    ]
-    return Section("The assets", table=[["", *columns], *rows])

@@ -39,6 +39,11 @@ def _only_rounded(output: Output) -> bool:
     return level and output.ci[1] - output.ci[0] <= 2.5 * output.rounding
 
 
+def margins(result: Result) -> str:
+    """How to read a table of figures with their standard errors."""
+    return f"{words.MARGINS} {_units(result)}".strip()
+
+
 def _units(result: Result) -> str:
     given = Notation.of(result.scenario).given
     units = " of ".join(filter(None, (given.amounts_in, given.currency)))

@@ -1,5 +1,7 @@
 """Results that the report's tests share, so that each is compiled once."""
 
+from pathlib import Path
+
 import jax.numpy as jnp
 import pytest
 
@@ -75,3 +77,15 @@ def sweep():
 @pytest.fixture(scope="session")
 def own_sweep(own_scenario):
     return mc.sweep(own_scenario, vary={"strategy.note": [AWKWARD, "it's plain"]})
+
+
+@pytest.fixture(scope="session")
+def stored():
+    """Opens a sample of a saved result by its name."""
+    return lambda name: mc.load(Path(__file__).parents[2] / "stored" / "1" / f"{name}.json")
+
+
+@pytest.fixture(scope="session")
+def martingale():
+    market = mc.BlackScholes(rate=0.01, drift=0.05, volatility=0.2, assets=[AWKWARD])
+    return mc.martingale(market, years=3, steps_per_year=1, paths=2_000)

@@ -25,7 +25,7 @@ def section(result, title):
 
 def headlines(result, title="Main results"):
     found = section(result, title)
-    return {headline.title: headline for headline in (*found.headlines, *found.answers)}
+    return {headline.title: headline for headline in found.answers}
 
 
 def test_a_chance_is_in_words_and_its_interval_in_the_appendix(endowment):
@@ -39,14 +39,14 @@ def test_a_margin_is_one_standard_error_as_in_the_terminal(endowment, sweep):
     header, *rows = section(endowment, "Sampling errors").blocks[1].rows
     wealth = endowment["terminal_wealth"]
     assert rows[0][header.index("Median")] == str(wealth.quantile(0.5))
-    header, *rows = section(sweep, "Point by point").table
+    header, *rows = section(sweep, "Averages and their").table
     value, margin = rows[-1][header.index("Ruin")].removesuffix("%").split(" ± ")
     assert float(margin) == pytest.approx(100 * sweep["ruin"][-1].stderr, rel=0.05)
     assert float(value) == pytest.approx(100 * sweep["ruin"][-1], abs=0.01)
 
 
 def test_a_chance_that_no_path_met_keeps_its_interval(comparison):
-    header, *rows = section(comparison, "How often each is best").table
+    header, *rows = section(comparison, "Sampling errors").blocks[-1].rows
     low, high = re.fullmatch(r"0% \((.*) to (.*)%\)", rows[0][header.index("again")]).groups()
     assert float(low) == 0
     assert 2 < float(high) / 100 * 20_000 < 5
@@ -64,7 +64,8 @@ def test_lifetime_ruin_is_a_chance():
     mean = result["lifetime_ruin"].mean
     assert float(re.search(r"\((.*)%", shown.value)[1]) == pytest.approx(100 * mean, abs=0.05)
     assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
-    assert headlines(comparison, "five")["Lifetime ruin"].meaning == "points higher"
+    verdict = dict(section(comparison, "Against four").table)["Lifetime ruin"]
+    assert re.fullmatch(r"Worse\n[\d.]+ percentage points higher", verdict)
     never = mc.simulate(scenario.replace({"strategy.spending.amount": 0.01}))
     assert "in any future: ruin; lifetime ruin." in section(never, "Main results").footnote
 
@@ -173,15 +174,6 @@ def test_users_text_stays_text(own, awkward, tmp_path):
     save(own, tmp_path / "result.csv")
     with open(tmp_path / "result.csv", encoding="utf-8", newline="") as file:
         assert f"'{awkward}" in [row["output"] for row in csv.DictReader(file)]
-
-
-def test_a_comparison_says_which_way_each_difference_goes(comparison):
-    cautious, again = (headlines(comparison, name) for name in ("_cautious", "again"))
-    gap = comparison.differences["_cautious"]["count"]
-    assert gap.mean < 0
-    assert (cautious["Count"].value, cautious["Count"].meaning) == (f"{-gap.mean:.3f}", "lower")
-    assert f"lower on {gap.worse:.0%}" in cautious["Count"].text
-    assert {headline.value for headline in again.values()} == {"The same"}
 
 
 class Broken(mc.Strategy):

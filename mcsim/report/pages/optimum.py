@@ -1,0 +1,114 @@
+"""The report of what `optimize` found."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from matplotlib.axes import Axes
+
+from mcsim.core.quantity import Quantity
+from mcsim.formats.tables import Rows
+from mcsim.report.canvas import BLUE, Chart
+from mcsim.report.notation import Notation
+from mcsim.report.page import Page, Section
+from mcsim.report.pages import study
+from mcsim.report.sections import fields, figures
+from mcsim.report.sections.fields import Field
+from mcsim.results.base import interval
+from mcsim.results.optimum import IN_SAMPLE, Optimum
+
+
+def page(optimum: Optimum) -> Page:
+    result, notation = optimum.result, Notation.of(optimum.scenario)
+    varied = fields.named(result, {k: [x, optimum.values[k]] for k, x in optimum.start.items()})
+    goal = figures.about(result, optimum.goal.partition(" ")[2])
+    best = {path: _best(optimum, path) for path in varied}
+    changes = [
+        [field.label, field.text(optimum.start[path], 3), field.text(best[path])]
+        for path, field in varied.items()
+    ]
+    caveat = (
+        "These are the best values near those before: a quite different choice could do better. "
+        "They have no error bar, and values close to them usually do almost as well."
+    )
+    judged = "the same ones as" if IN_SAMPLE in optimum.warnings else "other ones than"
+    sections = [
+        Section("The best values found", table=[["", "Before", "Best"], *changes], footnote=caveat),
+        Section(
+            "The goal" + " and its limits" * bool(optimum.constraints),
+            table=_goals(optimum, goal, notation),
+            footnote=f"The {notation.future}s behind these figures are {judged} the search used. "
+            "The rest of this report shows what may happen with the best values.",
+        ),
+    ]
+    search = Section(
+        "The search",
+        f"It took {len(optimum.history):,} iterations of {optimum.batch:,} paths to "
+        f"{optimum.goal}, by varying {', '.join(optimum.values)}. ± is one standard error.",
+        charts=[_history(optimum, goal, notation)],
+        table=[["", "Value", "95% interval"]]
+        + [[name, x.with_stderr(), interval(x)] for name, x in optimum.figures.items()],
+    )
+    return study.page(result, optimum.warnings, varied, sections, [search], best)._replace(
+        title=notation.title("The search for the best values"),
+        answer=_answer(optimum, varied, goal, notation),
+        reproduce="They hold the best values. To run those, save them as scenario.toml and enter:",
+    )
+
+
+def _best(optimum: Optimum, path: str) -> float:
+    """To three digits of the larger of its two values, so that next to nothing reads as 0."""
+    value = optimum.values[path]
+    size = max(abs(value), abs(optimum.start[path])) or 1
+    return round(float(value), 2 - math.floor(math.log10(size)))
+
+
+def _answer(
+    optimum: Optimum, varied: Mapping[str, Field], goal: Quantity, notation: Notation
+) -> str:
+    opening = "The best values found bring" if varied else "The trained network brings"
+    if 0 < len(varied) <= 2:
+        values = (f"{x.text(_best(optimum, path))} for “{x.label}”" for path, x in varied.items())
+        opening = f"The best choice found is {' and '.join(values)}. That brings"
+    gain, change = optimum.improvement, ""
+    if gain.ci[0] > 0 or gain.ci[1] < 0:
+        change = f", {figures.gap(gain, goal, notation)} than before"
+    elif math.isfinite(gain):
+        change = ", which is not clearly different from before"
+    text = f"{opening} the {goal.label} to {notation.number(optimum.objective, goal)}{change}."
+    missed = any(_is_missed(optimum, condition) for condition in optimum.constraints)
+    return text + " But a limit is not met." * missed
+
+
+def _is_missed(optimum: Optimum, condition: str) -> bool:
+    return any(f"constraint {condition} is missed" in text for text in optimum.warnings)
+
+
+def _goals(optimum: Optimum, goal: Quantity, notation: Notation) -> Rows:
+    aim = f"as {'high' if optimum.goal.startswith('max') else 'low'} as possible"
+    rows = [
+        ["", "Wanted", "Reached"],
+        [figures.heading(goal), aim, notation.number(optimum.objective, goal)],
+    ]
+    for condition, value in optimum.constraints.items():
+        name, side, limit = re.split(" ([<>])= ", condition)
+        about = figures.about(optimum.result, name)
+        wanted = (
+            f"at {'most' if side == '<' else 'least'} {notation.number(float(limit), about, 6)}"
+        )
+        safe = value.ci[1] <= float(limit) if side == "<" else value.ci[0] >= float(limit)
+        verdict = (
+            "missed" if _is_missed(optimum, condition) else "met" if safe else "about at the limit"
+        )
+        rows.append([figures.heading(about), wanted, f"{notation.number(value, about)}\n{verdict}"])
+    return rows
+
+
+def _history(optimum: Optimum, goal: Quantity, notation: Notation) -> Chart:
+    def draw(axes: Axes) -> None:
+        axes.plot(range(1, len(optimum.history) + 1), optimum.history, color=BLUE)
+        notation.value_axis(axes.yaxis, goal)
+        axes.set_xlabel("iteration")
+
+    caption = "The goal in each iteration, on that iteration's paths. It should level off."
+    return Chart("search", f"{figures.heading(goal)}, during the search", caption, draw)

@@ -1,0 +1,117 @@
+"""The report of what `solve` found."""
+
+import math
+
+from matplotlib.axes import Axes
+
+from mcsim.estimators.estimate import Estimate
+from mcsim.report.canvas import GREY, INK, Chart
+from mcsim.report.notation import Notation, rounded
+from mcsim.report.page import Headline, Page, Section
+from mcsim.report.pages import study
+from mcsim.report.sections import curves, figures
+from mcsim.report.sections.fields import Field
+from mcsim.results.base import interval
+from mcsim.results.solution import Solution
+from mcsim.results.statistic import direction, statistic
+
+
+def page(solution: Solution) -> Page:
+    result, value = solution.result, solution.value
+    field, notation = Field.of(result, solution.field, [value]), Notation.of(result.scenario)
+    headline = Headline(field.label, field.text(value, 3), text=_precision(value, field))
+    rest = "The rest of this report shows what may happen at that value."
+    found = Section("The answer", answers=[headline], charts=_curve(solution, field), footnote=rest)
+    search = Section(
+        "The search",
+        f"It took {solution.runs} runs on the same random numbers to bring {solution.figure} to "
+        f"{solution.target:g}. ± is one standard error.",
+        table=[
+            ["Field", "Value", "95% interval"],
+            [solution.field, value.with_stderr(), interval(value)],
+        ],
+    )
+    options = f"--for={solution.field}", f"--target={solution.figure}={solution.target}"
+    return study.page(
+        result,
+        solution.warnings,
+        {solution.field: field},
+        [found],
+        [search],
+        {solution.field: rounded(value, 3)},
+    )._replace(
+        title=notation.title(f"{field.label}: what meets the target"),
+        answer=_answer(solution, field, notation),
+        reproduce=study.REPRODUCE,
+        command=study.command("solve", *options),
+    )
+
+
+def _answer(solution: Solution, field: Field, notation: Notation) -> str:
+    about, reached = (
+        figures.about(solution.result, solution.figure),
+        statistic(solution.result, solution.figure),
+    )
+    value, target = field.text(solution.value, 3), notation.number(solution.target, about, 6)
+    label = f"“{field.label}”" if ":" in field.label else field.label
+    if any(text.startswith("No value meets the target") for text in solution.warnings):
+        return (
+            f"No value brings the {about.label} to exactly {target}. {label} of about {value} "
+            f"gives {notation.number(reached, about)}, and there it jumps past the target."
+        )
+    better = direction(solution.result, solution.figure)
+    if not (side := _safe_side(solution, better) * field.sign):
+        return f"{label} of about {value} brings the {about.label} to {target}."
+    limit = (" or more" if better > 0 else " or less") * (
+        about.unit != "chance" or 0 < solution.target < 1
+    )
+    bound = "at least" if side > 0 else "up to"
+    return f"{label} of {bound} about {value} keeps the {about.label} at {target}{limit}."
+
+
+def _safe_side(solution: Solution, better: int) -> int:
+    """1 if every higher value tried did as well as the target, -1 if every lower one did, or 0."""
+    safe = []
+    for side in (1, -1):
+        beyond = [y for x, y in solution.tried.items() if side * (x - solution.value) > 0]
+        if beyond and all(
+            max(better * (end - solution.target) for end in y.ci) >= 0 for y in beyond
+        ):
+            safe.append(side)
+    return safe[0] if better and len(safe) == 1 else 0
+
+
+def _precision(value: Estimate, field: Field) -> str:
+    low, high = value.scaled(field.sign).ci
+    if not math.isfinite(high - low):
+        return "This simulation cannot say how precise that is."
+    ends = field.writer.notation.span(low, high, field.quantity)
+    caveat = "That does not allow for the assumptions being wrong."
+    if field.text(value.ci[0], 3) == field.text(value.ci[1], 3):
+        return f"More {field.writer.notation.future}s would hardly change these digits. {caveat}"
+    return (
+        f"The simulation places it between {ends[0]} and {ends[1]}, with 95% confidence. {caveat}"
+    )
+
+
+def _curve(solution: Solution, field: Field) -> list[Chart]:
+    """The values that the search tried, without the far ones that would flatten the rest."""
+    value = solution.value
+    near = {x: y for x, y in solution.tried.items() if abs(x - value) <= 2 * abs(value)}
+    points = [(field.sign * x, y) for x, y in (near if len(near) > 2 else solution.tried).items()]
+    if len(points) < 2:
+        return []
+    chart = curves.along(
+        solution.field, figures.about(solution.result, solution.figure), field, {"": points}
+    )
+
+    def draw(axes: Axes) -> None:
+        chart.draw(axes)
+        axes.axhline(solution.target, color=GREY, linestyle="--", linewidth=1)
+        axes.plot(field.sign * value, solution.target, "D", color=INK, mfc="white", mew=1.4)
+
+    caption = (
+        "The dashed line is the target, and the diamond is the answer. Each dot is a value that "
+        "was tried; the straight lines between them are only a guide."
+    )
+    return [chart._replace(draw=draw, caption=caption)]

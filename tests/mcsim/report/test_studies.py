@@ -1,0 +1,258 @@
+"""What the reports of studies say, against the numbers of the studies."""
+
+import dataclasses
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import mcsim as mc
+from mcsim import examples
+from mcsim.cli import app
+from mcsim.estimators.estimate import Estimate
+from mcsim.report.pages import page_of
+from mcsim.report.retitle import retitled
+from mcsim.report.sections import figures
+from mcsim.report.sections.fields import Field
+from mcsim.results.sensitivities import Slope
+from mcsim.studies.compare import by_title
+from mcsim.studies.variables import entries, number
+
+STORED = Path(__file__).parents[2] / "stored" / "1"
+KINDS = [
+    "result",
+    "comparison",
+    "sweep",
+    "solution",
+    "sensitivities",
+    "optimum",
+    "variance",
+    "bench",
+]
+
+
+def section(study, title):
+    return next(s for s in page_of(study).sections if s.title.startswith(title))
+
+
+def rows(study, title):
+    return {name.partition("\n")[0]: cells for name, *cells in section(study, title).table}
+
+
+def within(result, scenario):
+    """The result as if it were of another scenario, which is all that its wording reads."""
+    return dataclasses.replace(result, scenario=scenario.to_dict())
+
+
+def mcsim(*arguments):
+    outcome = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_stored_result_gets_a_report_without_dotted_paths(kind, stored, tmp_path):
+    mcsim("report", STORED / f"{kind}.json", "--out", tmp_path / "report.html")
+    main = (tmp_path / "report.html").read_text("utf-8").partition('class="appendix"')[0]
+    assert not re.search(r"strategy\.\w|market\.\w|terminal_wealth|\bnan\b", main)
+    assert bool(page_of(stored(kind)).answer) == (kind != "result")
+    assert page_of(stored(kind)).charts
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["solve", "--for=strategy.spending.amount", "--target=ruin=0.1"],
+        ["sensitivities", "--field=strategy.wealth"],
+        ["martingale"],
+    ],
+)
+def test_the_command_on_the_page_writes_the_same_page(arguments, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mcsim.cli.common.use_compile_cache", lambda: None)
+    quick = "--set=run.paths=2000", "--set=run.controls=false", "--out=saved.json"
+    mcsim(*arguments, STORED / "scenario.toml", *quick, "--report=now.html", "--plot=now.svg")
+    page = page_of(mc.load("saved.json"))
+    assert Path("now.html").read_text("utf-8") == page.html()
+    assert "<svg" in Path("now.svg").read_text("utf-8")
+    assert shlex.split(page.command)[:3] == ["mcsim", arguments[0], "scenario.toml"]
+    assert set(arguments) <= set(shlex.split(page.command))
+
+
+@pytest.mark.parametrize(
+    ("ruin", "says"),
+    [
+        (
+            {20: 0.05, 25: 0.2},
+            "of up to about £22,500 a year keeps the chance of ruin at 10% or less.",
+        ),
+        (
+            {20: 0.2, 25: 0.05},
+            "of at least about £22,500 a year keeps the chance of ruin at 10% or less.",
+        ),
+        ({10: 0.3, 20: 0.05, 25: 0.2}, "of about £22,500 a year brings the chance of ruin to 10%."),
+        ({}, "of about £22,500 a year brings the chance of ruin to 10%."),
+    ],
+)
+def test_a_solution_claims_a_safe_side_only_if_it_saw_one(stored, ruin, says):
+    tried = {x: Estimate.around(y, 0.001) for x, y in ruin.items()}
+    solution = dataclasses.replace(stored("solution"), tried=tried)
+    solution = retitled(solution, {"currency": "GBP", "amounts_in": "thousands"})
+    assert page_of(solution).answer == f"Spending {says}"
+
+
+def with_slopes(study, **slopes):
+    values = {"strategy.wealth": 100.0, "market.drift": -0.05, "market.rate": 0.0}
+    table = {
+        k: Slope(Estimate.around(slopes[k.partition(".")[2]], 1e-4), "pathwise", None)
+        for k in values
+    }
+    return dataclasses.replace(study, values=values, slopes={"ruin": table})
+
+
+def test_a_tornado_sorts_the_effects_of_a_tenth_about_the_base(stored):
+    study = with_slopes(stored("sensitivities"), wealth=-0.002, drift=-10, rate=99)
+    axes, base = study.plot("ruin").axes[0], study.result["ruin"].mean
+    assert [text.get_text() for text in axes.texts] == [
+        "Expected return (\N{MINUS SIGN}5%)",
+        "Wealth at the start (100)",
+    ]
+    assert [bar.get_x() for bar in axes.patches] == pytest.approx([base] * 4)
+    assert [bar.get_width() for bar in axes.patches] == pytest.approx([0.05, 0.02, -0.05, -0.02])
+    (low, _), (high, _) = axes.collections[0].get_segments()[1]
+    assert high - low == pytest.approx(2 * 1.96 * 1e-4 * 10, rel=1e-3)
+    assert page_of(study).answer.endswith(f"from {base:.0%} to about {base - 0.05:.0%}.")
+    assert "straight-line" in section(study, "What moves").text
+    assert "Inputs that are 0" in section(study, "What moves").footnote
+
+
+def test_a_tornado_keeps_a_chance_between_0_and_1(stored):
+    study = with_slopes(stored("sensitivities"), wealth=-0.2, drift=0, rate=0)
+    ends = [bar.get_x() + bar.get_width() for bar in study.plot("ruin").axes[0].patches]
+    assert ends == pytest.approx([1, 0])
+    assert "poor guide" in page_of(study).charts[0].caption
+
+
+@pytest.mark.parametrize(
+    ("example", "path", "value", "reads"),
+    [
+        (
+            "household",
+            "strategy.spending.amount",
+            3e4,
+            "Spending: €30,000 a year in today's prices",
+        ),
+        ("household", "strategy.allocation.weights.1", 0.4, "Share in risky assets at age 65: 40%"),
+        (
+            "household",
+            "strategy.flows.1.lump",
+            -6e4,
+            "Payment 2: paid out of the fund: €60,000 in today's prices",
+        ),
+        ("household", "strategy.spending.start", 25.0, "Spending: starts: age 65"),
+        ("endowment-board", "market.expected.4", 0.046, "Expected return (bonds): 4.6% a year"),
+        (
+            "endowment-board",
+            "strategy.weights.us equity",
+            0.3,
+            "Share of the fund (us equity): 30%",
+        ),
+        (
+            "endowment-board",
+            "market.correlation.3.4",
+            0.1,
+            "Correlation of real assets and bonds: 0.1",
+        ),
+    ],
+)
+def test_a_field_in_a_readers_words(stored, example, path, value, reads):
+    scenario = mc.load(example).replace({"report.currency": "EUR"})
+    field = Field.of(within(stored("result"), scenario), path, [value])
+    assert f"{field.label}: {field.text(value)}" == reads
+
+
+@pytest.mark.parametrize("example", examples.files())
+def test_every_number_of_every_example_has_words(stored, example):
+    scenario = mc.load(example)
+    result = within(stored("result"), scenario)
+    for paths in (entries(scenario, "strategy") | entries(scenario, "market")).values():
+        for path in paths:
+            field = Field.of(result, path)
+            assert not re.search(r"_|\w\.[a-z]", field.label + field.text(number(scenario, path)))
+
+
+def test_a_sum_of_figures_in_words(stored):
+    about = figures.about(stored("result"), "terminal_wealth.median - 2 * ruin")
+    assert about.label == "median wealth after 4 years less 2 × chance of ruin"
+    assert about.unit is None
+
+
+def test_an_optimum_says_when_a_limit_is_missed(stored):
+    optimum = stored("optimum")
+    assert "56.8% for “Share in risky assets”" in page_of(optimum).answer
+    warning = "The constraint ruin <= 0.1 is missed: it is 0.26. Start from values that meet it."
+    missed = dataclasses.replace(
+        optimum, constraints={"ruin <= 0.1": Estimate.around(0.26, 0.001)}, warnings=[warning]
+    )
+    assert page_of(missed).answer.endswith("But a limit is not met.")
+    assert rows(missed, "The goal")["Chance of ruin"] == ["at most 10%", "26%\nmissed"]
+
+
+def test_a_failed_check_opens_the_report(stored, martingale):
+    assert page_of(martingale).answer.startswith("The market passes")
+    checks = [dataclasses.replace(martingale.checks[0], z=9.0), *martingale.checks[1:]]
+    assert "fails: in 1 of" in page_of(dataclasses.replace(martingale, checks=checks)).answer
+
+    study = stored("variance")
+    trials = [dataclasses.replace(study.trials[0], verdict="BIASED"), *study.trials[1:]]
+    biased = dataclasses.replace(study, trials=trials)
+    assert "cannot all be trusted" in page_of(biased).answer
+    assert [cells[-1] for cells in rows(biased, "Do the").values()][1:] == ["fails", "passes"]
+
+    crashed = page_of(dataclasses.replace(stored("bench"), failures={"a case": "it crashed"}))
+    assert crashed.warnings == ["a case did not finish: it crashed."]
+
+
+def test_a_comparison_says_which_way_each_difference_goes(comparison, awkward):
+    verdicts, gap = rows(comparison, "Against"), comparison.differences["_cautious"]["count"]
+    word, usual, average = verdicts["Count"][0].split("\n")
+    assert (word, usual) == ("Lower", f"lower in {gap.worse:.0%} of futures")
+    assert float(average.split()[0]) == pytest.approx(-gap.mean, rel=0.03)
+    assert verdicts[awkward][0].startswith("Worse")
+    assert {cells[1] for cells in list(verdicts.values())[1:]} == {"The same"}
+    assert "and “again” are too close to call" in page_of(comparison).answer
+
+
+def test_a_comparison_sets_apart_the_assumptions_that_differ(stored):
+    comparison, board = stored("comparison"), mc.load("endowment-board")
+    other = board.replace({"strategy.weights.bonds": 0.1, "strategy.spending.rate": 0.04})
+    pairs = zip(comparison.results.items(), (board, other), strict=True)
+    results = {name: within(result, scenario) for (name, result), scenario in pairs}
+    comparison = dataclasses.replace(comparison, results=results)
+    assert list(rows(comparison, "What differs").items())[1:] == [
+        ("Share of the fund: bonds", ["20%", "10%"]),
+        ("Share of wealth spent", ["5% a year", "4% a year"]),
+    ]
+    shared = str(section(comparison, "What they share").blocks)
+    assert "Fee a year" in shared
+    assert "Share of the fund" not in shared
+    assert "Share of wealth spent" not in shared
+
+
+def test_the_bad_case_is_the_high_one_where_less_is_better(comparison):
+    low, high = (
+        rows(dataclasses.replace(comparison, no_winner=[], lowest_wins=names), "If things")["Count"]
+        for names in ([], ["count"])
+    )
+    count = comparison["again"]["count"]
+    assert low[2].startswith(f"{count.quantile(0.05):.0f} or less")
+    assert high[2].startswith(f"{count.quantile(0.95):.0f} or more")
+
+
+def test_titles_name_the_scenarios_only_if_they_tell_them_apart():
+    plain = mc.load("endowment").replace({"report.title": None})
+    one, two = (plain.replace({"report.title": title}) for title in ("One", "Two"))
+    assert list(by_title([one, two], ["a", "b"])) == ["One", "Two"]
+    assert list(by_title([one, one], ["a", "b"])) == ["a", "b"]
+    assert list(by_title([one, plain], ["a", "a"])) == ["a #1", "a #2"]
