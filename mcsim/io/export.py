@@ -56,7 +56,7 @@ def _write_workbook(file: BinaryIO, result: "Document") -> None:
 
 def _write_parquet(file: BinaryIO, result: "Document") -> None:
     table = result.to_dict()
-    about = {key: table[key] for key in ("kind", "scenario", "run", "warnings") if key in table}
+    about = {k: v for k, v in table.items() if k in ("kind", "scenario", "run", "warnings")}
     if "results" in table:
         about["scenarios"] = {name: run["scenario"] for name, run in table["results"].items()}
     parquet.write_records(file, result.records(), about)
