@@ -23,8 +23,9 @@ def test_the_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(NOTEBOOK, 4)
-    # What the page says of its chart.
-    answer = "assert cautions[mean.argmax()] == 0.5 and abs(mean.max() - 0.03) < 0.005"
+    # What the page concludes.
+    answer = """assert cautions[mean.argmax()] == 0.5 and abs(mean.max() - 0.03) < 0.005
+assert result["fell"].ci[1] < without["fell"].ci[0]"""
     notebook.cells.append(nbformat.v4.new_code_cell(answer))
     nbclient.execute(notebook, cwd=tmp_path)
 

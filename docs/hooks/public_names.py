@@ -7,6 +7,7 @@ of its bases. A public class shows what it takes from private bases, and links t
 import dataclasses
 import doctest
 import inspect
+import typing
 from collections.abc import Iterator
 from types import ModuleType
 
@@ -98,6 +99,8 @@ class PublicNames(griffe.Extension):
             field = next(self.written[b][name] for b in bases if name in self.written[b])
             meaning = next((self.meanings[b][name] for b in bases if name in self.meanings[b]), "")
             kind, value = field.annotation, default(cls, parameter)
+            if typing.get_origin(parameter.annotation) is typing.Literal:  # and not its alias
+                kind = " | ".join(map(repr, typing.get_args(parameter.annotation)))
             rows.append(
                 griffe.DocstringParameter(name, description=meaning, annotation=kind, value=value)
             )
