@@ -60,7 +60,7 @@ def test_lifetime_ruin_is_a_chance():
     )
     result = comparison["four"]
     shown = headlines(result)["Lifetime ruin"]
-    assert shown.meaning == "chance"
+    assert shown.text.startswith("The chance that the money runs out")
     mean = result["lifetime_ruin"].mean
     assert float(re.search(r"\((.*)%", shown.value)[1]) == pytest.approx(100 * mean, abs=0.05)
     assert "lifetime_ruin" not in [chart.name for chart in page_of(result).charts]
