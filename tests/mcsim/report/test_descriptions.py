@@ -40,8 +40,8 @@ def test_the_boards_questions_come_first_under_their_labels(board):
     assert "wealth is below €500 million (in 2026 prices) in 2031." in first.text
     assert "spending per year falls by more than 10% from an earlier peak by 2031." in second.text
     assert fall.about.endswith(f"counting only futures with “{second.title}”.")
-    median = 100 * board["fall"].quantile(0.5)
-    assert float(fall.value.removesuffix("%")) == pytest.approx(median, abs=0.5)
+    median = Notation.of(board.scenario).number(board["fall"].quantile(0.5), SHARE)
+    assert (fall.value, fall.meaning) == (median, "median")
     assert f"{first.title} [half_lost]" in str(board)
     assert "not adjusted for inflation, unless they are said to be in 2026" in page_of(board).lead
 
