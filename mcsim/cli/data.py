@@ -98,7 +98,8 @@ def data(
                 "file",
                 f"{source.name} has no rows with a date and a number, and none with an age. Give "
                 "returns a column of dates such as 2024-01, or a life table the columns age "
-                "and qx.",
+                "and qx. A scenario set, a curve or an assumptions table is read by the market "
+                "that names it: check one with `mcsim run`.",
             )
         else:
             by_age = bool(for_ages)
