@@ -67,7 +67,17 @@ class Terms(NamedTuple):
     strike: Number
 
 
-class Option(Allocation[Number, Terms]):
+class Holding(NamedTuple):
+    """What the first wealth bought, had nothing been paid in or out since."""
+
+    index: Number
+    units: Number
+    """Of the index and its put."""
+    value: Number
+    """It is rounded as the fund is. Growth is reckoned from it, so that rounding cannot pile up."""
+
+
+class Option(Allocation[Holding, Terms]):
     """Option-based portfolio insurance: a bond that pays the floor, and calls on an index.
 
     At the horizon 1 invested is worth the greater of `protect` and `participation` times the
@@ -108,26 +118,32 @@ class Option(Allocation[Number, Terms]):
         log_strike = brentq(lambda x: protected(x) - self.protect, -30, 30, xtol=1e-14)
         return Terms(setup.rate, volatility, math.exp(log_strike))
 
-    def init(self, fund: Position) -> Number:
-        return 1.0
+    def init(self, fund: Position) -> Holding:
+        value = jnp.where(fund.wealth > 0, fund.wealth, 1)
+        return Holding(1.0, value * self.protect / self.plan.strike, value)
 
-    def target(self, memory: Number, fund: Position) -> Scalars:
-        in_index, in_bonds = self._holdings(memory, fund.horizon - fund.time)
+    def target(self, memory: Holding, fund: Position) -> Scalars:
+        in_index, in_bonds = self._holdings(memory.index, fund.horizon - fund.time)
         return scaled(in_index / (in_index + in_bonds), self.weights)
 
-    def update(self, memory: Number, fund: Position, move: Move) -> Number:
-        return at_least(memory * move.growth(self.weights), _TINY)
+    def update(self, memory: Holding, fund: Position, move: Move) -> Holding:
+        index, growth = self._moved(memory, move)
+        return Holding(index, memory.units, memory.value * growth)
 
     def analytic(self, setup: Setup) -> dict[str, float]:
         return {"participation": self.protect / float(self.plan.strike)}
 
-    def _growth(self, memory: Number, fund: Position, move: Move) -> Number | None:
-        if self.replicate:
-            return None
-        left = fund.horizon - fund.time
+    def _growth(self, memory: Holding, fund: Position, move: Move) -> Number | None:
+        return None if self.replicate else self._moved(memory, move)[1]
+
+    def _moved(self, memory: Holding, move: Move) -> tuple[Number, Number]:
+        """The index at the step's end, and the growth of the index and its put together."""
+        index, left = (
+            at_least(memory.index * move.growth(self.weights), _TINY),
+            move.horizon - move.time,
+        )
         later = jnp.where(left < 1.5 * move.dt, 0, left - move.dt)
-        after = self._holdings(self.update(memory, fund, move), later)
-        return sum(after) / sum(self._holdings(memory, left))
+        return index, memory.units * sum(self._holdings(index, later)) / memory.value
 
     def _holdings(self, index: Number, left: Number) -> tuple[Array, Array]:
         """The amounts in the index and in bonds that match the index and a put, or their payoff."""

@@ -126,6 +126,14 @@ def test_a_bought_call_pays_the_floor_or_a_share_of_the_index():
         assert follow(fund, gross)["wealth"][-1] == pytest.approx(payoff)
 
 
+def test_rounding_does_not_take_a_bought_call_below_its_floor():
+    fund, market = Portfolio(100, None, parts.Option(0.9)), mc.BlackScholes(0.02, 0.05, 0.25)
+    missed = {"missed": {"of": "wealth", "below": 90}}
+    ends = mc.outcomes(fund, market, years=30, paths=4096, measures=missed)
+    assert np.mean(ends["terminal_wealth"] < 90.001) > 0.3
+    assert not ends["missed"].any()
+
+
 def test_a_replicated_call_comes_close_to_the_bought_one():
     def wealth(replicate):
         fund = Portfolio(100, None, parts.Option(0.9, replicate=replicate))
