@@ -70,7 +70,8 @@ class Terms(NamedTuple):
 class Holding(NamedTuple):
     """What the first wealth bought, had nothing been paid in or out since."""
 
-    index: Number
+    level: Number
+    """Of the index."""
     units: Number
     """Of the index and its put."""
     value: Number
@@ -123,7 +124,7 @@ class Option(Allocation[Holding, Terms]):
         return Holding(1.0, value * self.protect / self.plan.strike, value)
 
     def target(self, memory: Holding, fund: Position) -> Scalars:
-        in_index, in_bonds = self._holdings(memory.index, fund.horizon - fund.time)
+        in_index, in_bonds = self._holdings(memory.level, fund.horizon - fund.time)
         return scaled(in_index / (in_index + in_bonds), self.weights)
 
     def update(self, memory: Holding, fund: Position, move: Move) -> Holding:
@@ -139,7 +140,7 @@ class Option(Allocation[Holding, Terms]):
     def _moved(self, memory: Holding, move: Move) -> tuple[Number, Number]:
         """The index at the step's end, and the growth of the index and its put together."""
         index, left = (
-            at_least(memory.index * move.growth(self.weights), _TINY),
+            at_least(memory.level * move.growth(self.weights), _TINY),
             move.horizon - move.time,
         )
         later = jnp.where(left < 1.5 * move.dt, 0, left - move.dt)
