@@ -4,6 +4,7 @@ import collections
 import math
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 
 from matplotlib.axes import Axes
 
@@ -33,8 +34,9 @@ _OTHER_UNITS = (
 def page(stated: Comparison) -> Page:
     given = [result.scenario.get("report", {}) for result in stated.results.values()]
     comparison = retitled(stated, {key: given[0].get(key) for table in given for key in table})
-    results, baseline = comparison.results, comparison[comparison.baseline]
-    notation, every = Notation.of(baseline.scenario), list(results.values())
+    every = side_by_side.undated(list(comparison.results.values()))
+    results, baseline = dict(zip(stated.results, every, strict=True)), every[0]
+    comparison, notation = replace(comparison, results=results), Notation.of(baseline.scenario)
     derived = [key for result in every for key in result.derived]
     keys = side_by_side.worth_showing(every, dict.fromkeys([*comparison.wins, *derived]))
     signs = {key: _sign(comparison, key) for key in keys if key in comparison.wins}
@@ -181,9 +183,12 @@ def _verdict(comparison: Comparison, name: str, key: str, notation: Notation) ->
     size = figures.gap(gap.estimate, quantity, notation)
     if quantity.unit == "chance" or math.isnan(higher):
         return f"{word}\n{size}"
-    usual, share = ("higher", higher) if higher > lower else ("lower", lower)
+    shares = sorted(((higher, "higher"), (lower, "lower")), reverse=True)
+    (share, usual), (rest, other) = shares
+    often = f"{usual} in {words.share(share)} of {notation.future}s"
+    often += f", {other} in {words.share(rest)}" * (share + rest < 0.99)  # the others are ties
     word = word if way * (higher - lower) >= 0 else "Mixed"
-    return f"{word}\n{usual} in {words.share(share)} of {notation.future}s\n{size} on average"
+    return f"{word}\n{often}\n{size} on average"
 
 
 def _paired(comparison: Comparison) -> list[Block]:

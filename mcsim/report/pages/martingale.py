@@ -74,8 +74,9 @@ def _answer(test: MartingaleTest) -> str:
             "value agrees with today's price."
         )
     names = ", ".join(dict.fromkeys(_label(check.name) for check in test.failures))
+    verdict = "The market fails" + ", as a real-world one may" * test.real_world
     return (
-        f"The market fails: in {len(test.failures)} of {len(test.checks)} comparisons, the average "
+        f"{verdict}: in {len(test.failures)} of {len(test.checks)} comparisons, the average "
         f"discounted value differs from today's price by more than chance. They are in: {names}."
     )
 

@@ -5,6 +5,7 @@ import math
 from matplotlib.axes import Axes
 
 from mcsim.estimators.estimate import Estimate
+from mcsim.report import words
 from mcsim.report.canvas import GREY, INK, Chart
 from mcsim.report.notation import Notation, rounded
 from mcsim.report.page import Headline, Page, Section
@@ -54,6 +55,8 @@ def _answer(solution: Solution, field: Field, notation: Notation) -> str:
     )
     value, target = field.text(solution.value, 3), notation.number(solution.target, about, 6)
     label = f"“{field.label}”" if ":" in field.label else field.label
+    if notation.past or math.isinf(solution.stderr):  # it may not hold in any others
+        label = f"In the {notation.future}s simulated, {words.lowered(label)}"
     if any(text.startswith("No value meets the target") for text in solution.warnings):
         return (
             f"No value brings the {about.label} to exactly {target}. {label} of about {value} "

@@ -1,6 +1,7 @@
 """The report of a sweep."""
 
 import collections
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -30,6 +31,7 @@ _MAIN_ROWS, _ROWS, _EXPLORED = 40, 250, 2_500
 
 
 def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Page:
+    sweep = dataclasses.replace(sweep, results=side_by_side.undated(sweep.results))
     grid, first, size = _Grid(sweep), sweep.results[0], len(sweep.points)
     names = side_by_side.worth_showing(sweep.results, sweep.figures)
     names = figures.leading_first(first, names)
@@ -40,13 +42,13 @@ def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Pa
     charts += grid.frontier(risk, reward)
     results = {grid.place(i): result for i, result in enumerate(sweep.results)}
     settings = dict.fromkeys(map(words.setting, sweep.results))
-    varied = "; ".join(words.lowered(field.label) for field in grid.fields.values())
+    varied = " and ".join(f"“{field.label}”" for field in grid.fields.values())
     assumed = assumptions.section(sweep.scenario, first.described, first.run.get("read"))
     sections = [
         Section("What the choice changes", charts=charts, explorer=grid.explorer(names)),
         Section("From lowest to highest", answers=[grid.extremes(x) for x in scales.values()]),
         Section("Choice by choice", table=grid.table(scales) if size <= _MAIN_ROWS else ()),
-        assumed._replace(text=f"{assumed.text} Each choice has its own value of: {varied}."),
+        assumed._replace(text=f"{assumed.text} Each choice has its own {varied}."),
     ]
     shown = f" These are the first {_ROWS} of {size:,} points." * (size > _ROWS)
     errors = side_by_side.sampling_errors(dict(list(results.items())[:_ROWS]), sweep.figures)
@@ -132,9 +134,13 @@ class _Grid:
             if len(ends := self._ends(scale)) > 1:
                 (low, i), (high, j) = ends
                 best = j if scale.quantity.better == "more" else i
+                least, most = scale.values[best].ci
+                close = sum(x.ci[0] <= most and least <= x.ci[1] for x in scale.values) - 1
+                rivals = f" It is about the same with {count(close, 'other choice')}." * (close > 0)
                 return (
                     f"Across these choices, the {scale.quantity.label} runs from {low} to {high}. "
                     f"It is {'highest' if best == j else 'lowest'} with {self.choice(best)}."
+                    f"{rivals}"
                 )
         return "No figure changes noticeably with the choice."
 
@@ -161,7 +167,7 @@ class _Grid:
         for i, result in enumerate(results):
             own = [name for name in names if name in result or name in result.derived]
             tables[self.classes[i]] = side_by_side.outcomes(
-                {self.place(i): result}, own, self.notation
+                {f"With {self.place(i)}": result}, own, self.notation
             )
         return explorer.Explorer(choices, list(tables.items()))
 
@@ -205,4 +211,6 @@ class _Grid:
         )
         places = list(map(self.place, range(len(sweep.points))))
         chart = curves.frontier(x, y, efficient, places, self.notation)
+        labels = " / ".join(f"“{field.label}”" for field in self.fields.values())
+        chart = chart._replace(caption=f"{chart.caption} The key names some by {labels}.")
         return [self._marked(chart, x.values, y.values)]

@@ -14,12 +14,14 @@ from mcsim.report.sections.glossary import Entry, Table, Writer
 from mcsim.results.result import Result
 
 _QUANTITIES = {"money": MONEY, "percent": SHARE, "points": SHARE}
+_PLAIN_PARTS = glossary.key_title("allocation"), glossary.key_title("spending")
 
 
 class Field(NamedTuple):
     label: str
     entry: Entry
     writer: Writer
+    key: str
     sign: int = 1
     """-1 for a negative number that is written as a positive one, such as a payment out."""
 
@@ -35,11 +37,12 @@ class Field(NamedTuple):
         label = entry.negative if out else entry.label
         if rest:
             label, entry = _inside(table, name, rest, entry, part, writer)
-        if context and not entry.along and not label.lower().startswith(context.lower()):
+        speaks_for_itself = context in _PLAIN_PARTS and len(label.split()) > 3
+        if context and not (entry.along or speaks_for_itself or label.startswith(context)):
             label = context if label == "Amount" else f"{context}: {words.lowered(label)}"
         if entry.unit == "money" and table.get("indexed") is True:
             entry = entry._replace(after=f"{entry.after} in {writer.notation.prices}".strip())
-        return cls(label, entry, writer, -1 if out else 1)
+        return cls(label, entry, writer, name, -1 if out else 1)
 
     @property
     def quantity(self) -> Quantity:
@@ -48,7 +51,7 @@ class Field(NamedTuple):
     def text(self, value: Any, digits: int = 6, bare: bool = False) -> str:
         """Such as "€30,000 a year", or if it is `bare`, "€30,000"."""
         if isinstance(value, dict) and "type" in value:
-            return words.kind(value)
+            return glossary.type_title(self.key, value)
         if is_number(value) and math.isfinite(value):
             value = (
                 rounded(self.sign * value, digits)
@@ -124,7 +127,7 @@ def _inside(
         return f"Correlation of {asset(first)} and {asset(second)}", entry
     if entry.column:
         heading = entry.column.partition(",")[0].replace(" a year", "")
-        return f"{heading} ({asset(rest)})", entry
+        return f"{heading}, {asset(rest)}", entry
     keys = (f"no. {int(k) + 1}" if k.isdecimal() else k.replace("_", " ") for k in rest.split("."))
     in_unit = first.isdecimal() or first.startswith("amount")
     return f"{entry.label}, {' '.join(keys)}", entry if in_unit else Entry(entry.label)

@@ -75,10 +75,12 @@ def leading_first(result: Result, names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys([*dangers[:1], *names]))
 
 
-def written(value: float, quantity: Quantity, notation: Notation) -> str:
-    return (
-        notation.percent(value) if quantity.unit == "chance" else notation.number(value, quantity)
-    )
+def written(value: Estimate, quantity: Quantity, notation: Notation) -> str:
+    """A chance that no future met is given by its bound, since it need not be 0."""
+    if quantity.unit != "chance":
+        return notation.number(value, quantity)
+    unseen = value == 0 < value.ci[1] < 1 and not notation.past
+    return f"under {notation.percent(value.ci[1], 1)}" if unseen else notation.percent(value)
 
 
 def gap(difference: Estimate, quantity: Quantity, notation: Notation) -> str:

@@ -2,7 +2,9 @@
 
 import collections
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
+from mcsim.estimators.output import Output
 from mcsim.formats.tables import Rows
 from mcsim.formats.wording import label, without_numbers
 from mcsim.report import words
@@ -15,6 +17,18 @@ from mcsim.results.statistic import statistic
 _TAIL = 0.05
 _ABSENT = "\N{EN DASH}"
 _RUN = {"years": "Years simulated", "steps_per_year": "Steps a year", "terms": "Amounts are"}
+
+
+def undated(results: Sequence[Result]) -> list[Result]:
+    """If their horizons differ, with labels that will not be given the last date of one."""
+    if len({result.scenario["run"]["years"] for result in results}) == 1:
+        return list(results)
+
+    def relabelled(result: Result, name: str) -> Output:
+        text = words.label(result, name).replace(" at the end", " in the last year")
+        return replace(result[name], quantity=result.quantity(name).replace({"label": text}))
+
+    return [replace(r, outputs={name: relabelled(r, name) for name in r.outputs}) for r in results]
 
 
 def worth_showing(results: Sequence[Result], names: Iterable[str]) -> list[str]:
@@ -60,7 +74,7 @@ def outcome(result: Result, name: str, notation: Notation) -> str:
     if output.nonfinite:
         return "n/a"
     if output.probability:
-        return notation.percent(output.estimate) if output.mean else "not seen"
+        return figures.written(output.estimate, quantity.replace({"unit": "chance"}), notation)
     if answers.is_level(output):
         return notation.number(output.mean * (abs(output.mean) > output.rounding), quantity)
     middle = output.quantiles[0.5] if figures.has_median(result, name) else output.estimate

@@ -151,12 +151,12 @@ def test_a_tornado_keeps_a_chance_between_0_and_1(stored):
             "Payment 2: paid out of the fund: €60,000 in today's prices",
         ),
         ("household", "strategy.spending.start", 25.0, "Spending: starts: age 65"),
-        ("endowment-board", "market.expected.4", 0.046, "Expected return (bonds): 4.6% a year"),
+        ("endowment-board", "market.expected.4", 0.046, "Expected return, bonds: 4.6% a year"),
         (
             "endowment-board",
             "strategy.weights.us equity",
             0.3,
-            "Share of the fund (us equity): 30%",
+            "Share of the fund, us equity: 30%",
         ),
         (
             "endowment-board",
@@ -217,7 +217,8 @@ def test_a_failed_check_opens_the_report(stored, martingale):
 def test_a_comparison_says_which_way_each_difference_goes(comparison, awkward):
     verdicts, gap = rows(comparison, "Against"), comparison.differences["_cautious"]["count"]
     word, usual, average = verdicts["Count"][0].split("\n")
-    assert (word, usual) == ("Lower", f"lower in {gap.worse:.0%} of futures")
+    assert word == "Lower"
+    assert usual == f"lower in {gap.worse:.0%} of futures, higher in {gap.better:.0%}"
     assert float(average.split()[0]) == pytest.approx(-gap.mean, rel=0.03)
     assert verdicts[awkward][0].startswith("Worse")
     assert {cells[1] for cells in list(verdicts.values())[1:]} == {"The same"}
@@ -256,3 +257,11 @@ def test_titles_name_the_scenarios_only_if_they_tell_them_apart():
     assert list(by_title([one, two], ["a", "b"])) == ["One", "Two"]
     assert list(by_title([one, one], ["a", "b"])) == ["a", "b"]
     assert list(by_title([one, plain], ["a", "a"])) == ["a #1", "a #2"]
+
+
+def test_no_one_date_labels_results_with_different_horizons(stored):
+    sweep = stored("sweep")
+    longer = within(sweep.results[0], mc.load("endowment"))
+    assert "after 4 years" in str([chart.title for chart in page_of(sweep).charts])
+    mixed = dataclasses.replace(sweep, results=[longer, *sweep.results[1:]])
+    assert "Median wealth in the last year" in [chart.title for chart in page_of(mixed).charts]
