@@ -26,7 +26,6 @@ MARGINS = (
     "far. Where it reaches much further, as for a chance of 0% or 100%, it is given in brackets."
 )
 _BANDS = (0.05, 0.25)
-_HEADLINE_DIGITS = 4
 _STATISTICS = {
     "std": "standard deviation",
     "quantile": "{percent:g}% quantile",
@@ -90,22 +89,6 @@ def with_margin(estimate: Estimate, quantity: Quantity) -> str:
     if "(" in text:
         return f"{text.partition(' (')[0]}{sign} ({interval(value)}{sign})"
     return (text if "±" in text else trimmed(text)) + sign
-
-
-def headline(estimate: Estimate, quantity: Quantity, exact: bool = False) -> str:
-    """The value to the leading digit of its error, and at most four digits."""
-    if not math.isfinite(estimate):
-        return "n/a"
-    value, sign = shown(estimate, quantity)
-    error = 10 * max(value.stderr, (value.ci[1] - value.ci[0]) / 4)
-    coarsest = abs(value) * 10.0 ** (2 - _HEADLINE_DIGITS)
-    text = rounded(value, max(error, coarsest) if math.isfinite(error) else coarsest)
-    return (trimmed(text) if exact else text) + sign
-
-
-def rounded(value: float, scale: float) -> str:
-    """The value to the two leading digits of `scale`."""
-    return Estimate.around(value, scale).digits()[0]
 
 
 def trimmed(number: str) -> str:

@@ -6,17 +6,13 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 
-from matplotlib.axes import Axes
-
 from mcsim.core.quantity import Quantity
-from mcsim.estimators.output import Output
 from mcsim.formats.tables import Rows
-from mcsim.report import bars, through_time, words
-from mcsim.report.canvas import INK, Chart
+from mcsim.report import through_time, words
 from mcsim.report.notation import Notation
 from mcsim.report.page import Block, Page, Section
 from mcsim.report.retitle import retitled
-from mcsim.report.sections import accuracy, answers, cautions, figures, risks, side_by_side
+from mcsim.report.sections import accuracy, cautions, figures, ranges, risks, side_by_side
 from mcsim.results.comparison import Comparison
 from mcsim.results.statistic import direction, statistic
 
@@ -55,7 +51,7 @@ def page(stated: Comparison) -> Page:
         Section(
             "What may happen",
             charts=[
-                _ranges(comparison, k, k not in keys)
+                ranges.chart(results, k, _about(comparison, k))._replace(idle=k not in keys)
                 for k in words.measures_first(baseline, comparison.wins)
             ],
         ),
@@ -220,43 +216,3 @@ def _options(comparison: Comparison) -> list[str]:
         for key, sign in signs.items()
         if sign and sign != direction(comparison[comparison.baseline], key)
     ] + [f"--figure={key}" for key in comparison.figures]
-
-
-def _ranges(comparison: Comparison, key: str, idle: bool) -> Chart:
-    first = comparison[comparison.baseline]
-    outputs = {name: result[key] for name, result in comparison.results.items()}
-    quantity, notation = _about(comparison, key), Notation.of(first.scenario)
-    chance = quantity.unit == "chance"
-    known = [set(output.quantiles) for output in outputs.values() if not output.nonfinite]
-    levels = set.intersection(*known) if known and not chance else set()
-
-    def bar(axes: Axes, row: int, output: Output) -> None:
-        colour = bars.colour(row)
-        if chance:
-            axes.barh(row, output.mean, bars.THICKNESS, color=colour, alpha=0.7)
-            axes.plot(output.ci, [row, row], color=INK, marker="|")
-            return
-        axes.use_sticky_edges = False
-        for band, alpha in zip(words.bands(levels), (0.3, 0.6), strict=False):
-            low, high = (output.quantiles[level] for level in band)
-            axes.barh(
-                row, high - low, bars.THICKNESS, left=low, color=colour, alpha=alpha, ec=colour
-            )
-        axes.plot(output.quantiles[0.5] if 0.5 in levels else output.mean, row, "o", color=INK)
-
-    def draw(axes: Axes) -> None:
-        for row, output in enumerate(outputs.values()):
-            if not output.nonfinite:
-                bar(axes, row, output)
-        bars.name_rows(axes, list(outputs))
-        if chance:
-            axes.set_xlim(left=0)
-        notation.value_axis(axes.xaxis, quantity)
-
-    notes = [f"The dot is the {'median' if 0.5 in levels else 'average'}."] + [
-        f"The {shade} bar holds {words.out_of(q - p)} {notation.future}s."
-        for shade, (p, q) in zip(("light", "dark"), words.bands(levels), strict=False)
-    ]
-    caption = "The whisker shows how precisely it is known." if chance else " ".join(notes)
-    title = f"{answers.title(first, key)}: {'chance' if chance else 'range of outcomes'}"
-    return Chart(key, title, caption, draw, idle, bars.height(len(outputs)))

@@ -1,5 +1,6 @@
 """What a reader calls the figures that a study looks at, and their values in words."""
 
+import math
 from collections.abc import Sequence
 
 from mcsim.core.quantity import Quantity
@@ -79,8 +80,10 @@ def written(value: Estimate, quantity: Quantity, notation: Notation) -> str:
     """A chance that no future met is given by its bound, since it need not be 0."""
     if quantity.unit != "chance":
         return notation.number(value, quantity)
-    unseen = value == 0 < value.ci[1] < 1 and not notation.past
-    return f"under {notation.percent(value.ci[1], 1)}" if unseen else notation.percent(value)
+    if notation.past or not value == 0 < value.ci[1] < 1:
+        return notation.percent(value)
+    digit = 10 ** math.floor(math.log10(value.ci[1]))
+    return f"under {notation.percent(math.ceil(value.ci[1] / digit) * digit)}"
 
 
 def gap(difference: Estimate, quantity: Quantity, notation: Notation) -> str:

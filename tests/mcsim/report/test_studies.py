@@ -12,6 +12,7 @@ import mcsim as mc
 from mcsim import examples
 from mcsim.cli import app
 from mcsim.estimators.estimate import Estimate
+from mcsim.report.notation import Notation
 from mcsim.report.pages import page_of
 from mcsim.report.retitle import retitled
 from mcsim.report.sections import figures
@@ -265,3 +266,8 @@ def test_no_one_date_labels_results_with_different_horizons(stored):
     assert "after 4 years" in str([chart.title for chart in page_of(sweep).charts])
     mixed = dataclasses.replace(sweep, results=[longer, *sweep.results[1:]])
     assert "Median wealth in the last year" in [chart.title for chart in page_of(mixed).charts]
+
+
+def test_a_chance_that_was_never_met_is_rounded_up_to_a_bound():
+    never, chance = Estimate(0, 0, (0, 0.00146)), mc.Quantity(unit="chance")
+    assert figures.written(never, chance, Notation.of({})) == "under 0.2%"
