@@ -1,6 +1,6 @@
 """The compiled code that computes a batch of paths."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,9 +18,6 @@ from mcsim.kernels.backends.xla import loop
 from mcsim.kernels.program import Walk
 from mcsim.kernels.random.noise import Noise, PathIndex
 
-BlockFunction = Callable[..., Any]
-"""From a back end, a block's path indices, the model and its noise to arrays over those paths."""
-
 _NO_PATHS = PathIndex.of(0), np.int32(0)
 
 
@@ -30,25 +27,17 @@ def final_values(backend: Backend, paths: PathIndex, model: Model, noise: Noise)
 
 
 class Kernel:
-    """A `function` of the first `paths`, batch by batch. The devices take the batches in turn.
+    """The values of the first `paths`, batch by batch. The devices take the batches in turn.
 
-    `arguments` are the model, its noise, and anything else that the function takes.
+    `seeded` is a model and its noise. Any program with a `setup` and `values` will do as a model.
     """
 
-    def __init__(
-        self,
-        arguments: tuple[Any, ...],
-        layout: Layout,
-        paths: int,
-        function: BlockFunction = final_values,
-    ) -> None:
-        self.layout, self.paths, dtype = layout, paths, arguments[0].setup.dtype
+    def __init__(self, seeded: tuple[Any, Noise], layout: Layout, paths: int) -> None:
+        self.layout, self.paths, dtype = layout, paths, seeded[0].setup.dtype
         self.batches = -(-paths // layout.batch_size)
-        self._recipe = arguments, layout, paths, function
+        self._recipe = seeded, layout, paths
         self._compiled = [
-            Compiled(
-                _batch, arguments, dtype, device, block=function, layout=layout, on=device.platform
-            )
+            Compiled(_batch, seeded, dtype, device, layout=layout, on=device.platform)
             for device in devices()
         ]
 
@@ -112,17 +101,11 @@ def joined(batches: Iterable[Values]) -> dict[str, np.ndarray]:
 
 
 def _batch(
-    arguments: tuple[object, ...],
-    first: PathIndex,
-    blocks: Array,
-    *,
-    block: BlockFunction,
-    layout: Layout,
-    on: str,
+    seeded: tuple[Model, Noise], first: PathIndex, blocks: Array, *, layout: Layout, on: str
 ) -> tuple[Ran, object]:
     def batch(backend: Backend) -> object:
         def run(paths: PathIndex) -> object:
-            return block(backend, paths, *arguments)
+            return final_values(backend, paths, *seeded)
 
         return loop.run_blocks(run, first, blocks, layout.block, layout.batch_size)
 

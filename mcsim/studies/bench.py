@@ -10,20 +10,20 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import NamedTuple, TypeVar
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 
+from mcsim.core.setup import Setup
 from mcsim.engine.job import Job
 from mcsim.engine.kernel import Kernel
-from mcsim.engine.model import Model
 from mcsim.engine.simulate import simulate
 from mcsim.engine.tracing.compiled import compile_seconds
 from mcsim.engine.tracing.machine import core_count, describe_machine
 from mcsim.io.load import load_scenario
-from mcsim.kernels.backends import GENERAL, Backend
-from mcsim.kernels.program import Walk
-from mcsim.kernels.random.noise import Noise, PathIndex, Shocks
+from mcsim.kernels.backends import GENERAL
+from mcsim.kernels.random.noise import PathIndex, Shocks
 from mcsim.kernels.vectors import total
 from mcsim.results.bench import Bench, Measurement
 from mcsim.scenarios.scenario import Scenario
@@ -97,7 +97,8 @@ def _measure(case: Case, seconds: float) -> Measurement:
     size = job.layout.batch_size
     job = dataclasses.replace(job, paths=size)
 
-    values, draws = job.kernel.values(0), Kernel(job.model.seeded(0), job.layout, size, _draw)
+    program = _Drawing(job.model.setup), job.model.seeded(0)[1]
+    values, draws = job.kernel.values(0), Kernel(program, job.layout, size)
     kernel, summaries, drawing = _least(
         lambda: job.kernel.values(0),
         lambda: job.schema.summarise(values, 0),
@@ -167,8 +168,10 @@ def _least(*functions: Callable[[], object]) -> list[float]:
     return np.min([list(map(once, functions)) for _ in range(6)], axis=0).tolist()
 
 
-class _Drawing:
+class _Drawing(eqx.Module):
     """The cheapest program that uses every draw."""
+
+    setup: Setup
 
     def init(self, path: PathIndex, shocks: Shocks) -> Array:
         return jax.numpy.zeros((), shocks.normals.dtype)
@@ -179,6 +182,5 @@ class _Drawing:
     def stopped(self, state: Array) -> None:
         return None
 
-
-def _draw(backend: Backend, paths: PathIndex, model: Model, noise: Noise) -> Array:
-    return backend(Walk(_Drawing(), lambda state: state, noise, paths, model.setup.steps))
+    def values(self, state: Array) -> Array:
+        return state

@@ -46,11 +46,7 @@ def a100(major=8):
 
 
 def compile_kernel(scenario, device):
-    static = (
-        ("block", kernel.final_values),
-        ("layout", Layout(4096, 4096, scenario.run.backend)),
-        ("on", "gpu"),
-    )
+    static = ("layout", Layout(4096, 4096, scenario.run.backend)), ("on", "gpu")
     tree = Job.prepare(scenario).model.seeded(0)
     return compile_for(device, kernel._batch, tree, scenario.run.dtype, kernel._NO_PATHS, static)
 
