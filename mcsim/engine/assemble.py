@@ -198,7 +198,7 @@ def _missed(tolerance: Tolerance, output: Output, paths: int, cap: int) -> list[
 
 def _worst(job: Job, labels: list[str]) -> list[dict[str, object]]:
     """The named paths that are lowest in the first output; later outputs break ties."""
-    columns = job.kernel.outputs()
+    columns = job.kernel.whole().outputs
     amounts = [column for column in columns.values() if column.dtype != bool]
     order = np.lexsort((amounts or [~column for column in columns.values()])[::-1])
     return [

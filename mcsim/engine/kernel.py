@@ -62,8 +62,8 @@ class Kernel:
         """The values of the first few paths."""
         return self._run(0, min(self.paths, PILOT_PATHS))
 
-    def outputs(self) -> dict[str, np.ndarray]:
-        """The outputs of all the paths, which must be few enough to hold."""
+    def whole(self) -> Values:
+        """The values of all the paths, which must be few enough to hold."""
         return joined(map(self.values, range(self.batches)))
 
     def compile(self) -> None:
@@ -94,10 +94,9 @@ class Kernel:
         return jax.tree.map(lambda column: column[..., :count], values)
 
 
-def joined(batches: Iterable[Values]) -> dict[str, np.ndarray]:
-    """Each output on all the paths of consecutive batches."""
-    parts = [values.outputs for values in batches]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def joined(batches: Iterable[Values]) -> Values:
+    """The values of consecutive batches, end to end."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
 def _batch(

@@ -21,4 +21,5 @@ def extremes(job: Job) -> dict[str, np.ndarray]:
     stressed = (
         dataclasses.replace(noise, variance=float(a * a), top=float(b)) for a, b in _STRESSES
     )
-    return joined(Kernel((model, wild), job.layout, PILOT_PATHS).pilot() for wild in stressed)
+    pilots = (Kernel((model, wild), job.layout, PILOT_PATHS).pilot() for wild in stressed)
+    return dict(joined(pilots).outputs)

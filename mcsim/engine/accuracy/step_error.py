@@ -41,7 +41,7 @@ def allowance(scenario: Scenario, job: Job, driver: Driver) -> Allowance:
     together = coupled(coarse, fine, noise) or coarse.seeded(run.seed, Purpose.STEP_ERROR, 1)
     layout = dataclasses.replace(Layout.choose(run, finer), backend=GENERAL)
     kernels = [Kernel(arguments, layout, paths) for arguments in (together, (fine, noise))]
-    first, second = (joined(driver.map(k.values, k.batches, [k])) for k in kernels)
+    first, second = (joined(driver.map(k.values, k.batches, [k])).outputs for k in kernels)
 
     levels, margins, changes, warnings = all_levels(run.quantiles), {}, {}, []
     for name, column in first.items():

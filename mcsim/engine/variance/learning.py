@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Iterator, Sequence
 
-import jax
 import numpy as np
 
 from mcsim.engine.hedges import Learned, LearnedHedges
@@ -45,7 +44,7 @@ def learn(
     They are fitted to what the schema's controls leave, so a strategy's closed forms come first.
     """
     paths = _PATHS * (2 if model.setup.steps <= _FEW_STEPS else 1)
-    values = _values(pilot, paths)
+    values = pilot.kernel(paths, Purpose.LEARNING).whole()
     weights = np.ones(paths, "f4") if values.weights is None else values.weights.astype("f4")
     known = _controls(values, schema)
     means = list(_means(values, schema, focus))
@@ -77,12 +76,6 @@ def learn(
     added = zip([*openings, *hedges], known[earlier:], strict=True)
     grids = {name: Grid(np.empty(0), 0.0, Grid.fit(gains).scale) for name, gains in added}
     return hedged, dataclasses.replace(schema, controls=schema.controls | grids)
-
-
-def _values(source: PathSource, paths: int) -> Values:
-    kernel = source.kernel(paths, Purpose.LEARNING)
-    batches = map(kernel.values, range(kernel.batches))
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
 
 
 def _unseen(pilots: Record, weights: np.ndarray) -> np.ndarray:

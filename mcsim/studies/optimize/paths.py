@@ -56,7 +56,7 @@ class Paths:
         purpose = Purpose.RUN if iteration is None else Purpose.SEARCH
         kernel = self.source.using(model).kernel(paths, purpose, iteration or 0)
         columns = {name: np.full(kernel.paths, value) for name, value in fields.items()}
-        outputs = {name: column.astype(float) for name, column in kernel.outputs().items()}
+        outputs = {name: x.astype(float) for name, x in kernel.whole().outputs.items()}
         return (self._derived(model, outputs) if self.derived else {}) | columns | outputs
 
     def counted(self, columns: Mapping[str, np.ndarray], name: str) -> np.ndarray:

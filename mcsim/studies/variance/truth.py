@@ -10,7 +10,6 @@ import numpy as np
 from mcsim.core.errors import InputError
 from mcsim.engine.assemble import known_means
 from mcsim.engine.job import Job
-from mcsim.engine.kernel import joined
 from mcsim.results.statistic import Figure, Term
 from mcsim.studies.reading import Reader
 from mcsim.studies.variance.statistics import Sample
@@ -66,9 +65,8 @@ def not_finite(name: str) -> InputError:
 
 def _read(job: Job, reader: Reader) -> dict[Figure, np.ndarray]:
     """The value and the resolution of each figure, over all the paths of a job."""
-    batches = [job.kernel.values(batch) for batch in range(job.batches)]
-    weights = np.concatenate([b.weights for b in batches]) if job.schema.design.weighted else None
-    outputs, given, samples = joined(batches), job.schema.given, {}
+    whole, given, samples = job.kernel.whole(), job.schema.given, {}
+    outputs, weights = whole.outputs, whole.weights
     for name, values in outputs.items():
         kept = outputs[given[name]] if name in given else slice(None)
         if not (len(values[kept]) and np.isfinite(values[kept]).all()):

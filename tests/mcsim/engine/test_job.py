@@ -20,7 +20,7 @@ def test_a_source_has_the_paths_of_a_job_and_others_for_every_other_purpose():
     source = PathSource.of(Model.prepare(scenario), scenario.run)
     draws = [*((purpose, 0) for purpose in Purpose), (Purpose.TILT, 1), (Purpose.SEARCH, 1)]
     ends = [source.pilot(*draw).outputs["end"] for draw in draws]
-    assert np.array_equal(ends[0], Job.prepare(scenario).kernel.outputs()["end"])
+    assert np.array_equal(ends[0], Job.prepare(scenario).kernel.whole().outputs["end"])
     assert np.abs(np.corrcoef(ends) - np.eye(len(ends))).max() < 4 / len(ends[0]) ** 0.5
 
 
