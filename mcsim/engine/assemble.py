@@ -5,7 +5,6 @@ import functools
 import time
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from mcsim.core.quantity import Quantity
 from mcsim.engine.accuracy import rounding, step_error
 from mcsim.engine.accuracy.extremes import extremes
 from mcsim.engine.execution.checkpoint import Resumed
-from mcsim.engine.execution.driver import Driver, drive
+from mcsim.engine.execution.driver import Driver
 from mcsim.engine.execution.ranges import Workers
 from mcsim.engine.job import Job
 from mcsim.engine.method import methods_of
@@ -57,11 +56,14 @@ class Course(NamedTuple):
 
 
 def allowances(scenario: Scenario, job: Job, driver: Driver | None = None) -> list[Allowance]:
-    """For the errors that more paths would not remove: rounding, and on request the step size."""
+    """For the errors that more paths would not remove: rounding, and on request the step size.
+
+    Only the step size needs a `driver`.
+    """
     found = [rounding.allowance(scenario, job)]
     if scenario.run.step_error:
-        with nullcontext(driver) if driver else drive(scenario.run) as running:
-            found.append(step_error.allowance(scenario, job, running))
+        assert driver is not None
+        found.append(step_error.allowance(scenario, job, driver))
     return found
 
 
@@ -77,12 +79,11 @@ def assemble(
     summary: Summary,
     tracked: dict[str, Fan],
     course: Course,
-    allowed: Sequence[Allowance] = (),
+    allowed: Sequence[Allowance],
 ) -> Result:
-    """The finished result. The `allowances` are measured unless given."""
+    """The finished result, whose intervals include what is `allowed` for."""
     model, run = job.model, scenario.run
     estimator = Estimator(job.schema, summary, run.quantiles, lambda: extremes(job))
-    allowed = allowed or allowances(scenario, job)
     outputs = {
         name: dataclasses.replace(output, quantity=_quantity(name, output, scenario))
         for name, output in widened(estimator.outputs, allowed).items()

@@ -3,8 +3,6 @@
 import dataclasses
 from dataclasses import dataclass
 
-import jax
-
 from mcsim.core.errors import InputError
 from mcsim.engine.kernel import Kernel
 from mcsim.engine.layout import PILOT_PATHS, Layout
@@ -47,7 +45,7 @@ def _check_measures(model: Model) -> None:
     """Refuse one that ends at time 0, if it is of a flow such as spending."""
     if all(gauge.last for gauge in model.gauges):
         return
-    tallies = Compiled(_first_tallies, model, model.setup.dtype, jax.local_devices()[0])()
+    tallies = Compiled(_first_tallies, model, model.setup.dtype)()
     for gauge, tally in zip(model.gauges, tallies, strict=True):
         if tally and tally.first > gauge.last:
             problem = f"{gauge.of} has no value at time 0. End after a step or more."

@@ -9,9 +9,10 @@ from jax.tree_util import keystr
 from jaxtyping import PyTree
 
 from mcsim.core.errors import InputError
-from mcsim.core.spec import Spec, replaced
+from mcsim.core.spec import replaced
 from mcsim.engine.execution.checkpoint_file import ELSEWHERE, Contents, digest
 from mcsim.engine.job import Job
+from mcsim.engine.tracing.captured_globals import classes_in
 from mcsim.engine.tracing.machine import SYSTEM, processor, source_digest, versions
 from mcsim.estimators.summary import SummarySchema
 from mcsim.scenarios.scenario import Scenario
@@ -86,13 +87,8 @@ def is_stated_by(keys: dict[str, str], scenario: Scenario) -> bool:
         stated = Scenario.from_value(tables)  # files are not among the keys, so they fail here
     except InputError:
         return False
-    return _is_built_in(scenario) and describe(stated) == describe(scenario)
-
-
-def _is_built_in(spec: Spec) -> bool:
-    parts = jax.tree.leaves(vars(spec), is_leaf=lambda part: isinstance(part, Spec))
-    inner = (part for part in parts if isinstance(part, Spec))
-    return type(spec).__module__.startswith("mcsim.") and all(map(_is_built_in, inner))
+    built_in = all(cls.__module__.startswith("mcsim.") for cls in classes_in(scenario))
+    return built_in and describe(stated) == describe(scenario)
 
 
 def fingerprint(job: Job) -> str:

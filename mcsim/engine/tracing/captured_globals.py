@@ -33,17 +33,18 @@ def record(tree: PyTree, version: str) -> None:
 
 def _digest(tree: PyTree) -> str:
     found, seen = hashlib.sha256(), set[int]()
-    for cls in _classes(tree):
+    for cls in classes_in(tree):
         for part in _parts(cls, frozenset(), seen, _DEPTH):
             found.update(part)
     return found.hexdigest()
 
 
-def _classes(tree: PyTree) -> Iterator[type]:
+def classes_in(tree: PyTree) -> Iterator[type]:
+    """The class of each description in `tree`, and of those within it."""
     for part in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Spec)):
         if isinstance(part, Spec):
             yield type(part)
-            yield from _classes([value for key, value in vars(part).items() if key != "plan"])
+            yield from classes_in([value for key, value in vars(part).items() if key != "plan"])
 
 
 def _parts(value: object, names: frozenset[str], seen: set[int], depth: int) -> Iterator[bytes]:

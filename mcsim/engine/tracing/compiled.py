@@ -75,17 +75,21 @@ class Skeleton(NamedTuple):
 
 
 class Compiled:
-    """`function(tree, *arguments, **static)`, with the numbers of `tree` held on a device."""
+    """`function(tree, *arguments, **static)`, with the numbers of `tree` held on a device.
+
+    That is this process's first device, unless another is given.
+    """
 
     def __init__(
         self,
         function: Callable[..., object],
         tree: PyTree,
         dtype: str,
-        device: jax.Device,
+        device: jax.Device | None = None,
         **static: Hashable,
     ) -> None:
         skeleton, arrays = Skeleton.split(tree, dtype)
+        device = device or jax.local_devices()[0]
         self._key = function, skeleton, tuple(static.items()), device
         self._dtype, self._device = dtype, device
         self._executable: jax.stages.Compiled | None = None

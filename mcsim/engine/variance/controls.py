@@ -8,7 +8,6 @@ import dataclasses
 import itertools
 import math
 
-import jax
 import numpy as np
 
 from mcsim.engine.analysis import analyse_step
@@ -45,7 +44,6 @@ class Controls:
                 tabulate,
                 dataclasses.replace(model, controls=()),
                 model.setup.dtype,
-                jax.local_devices()[0],
                 driver=analysis.driver,
                 varying=analysis.varying,
             )()

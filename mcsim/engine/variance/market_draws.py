@@ -1,7 +1,6 @@
 """The draws that a market saw on chosen paths, after sampling and any tilt."""
 
 import equinox as eqx
-import jax
 import numpy as np
 from jax import Array
 
@@ -34,10 +33,10 @@ class _Draws(eqx.Module):
 
 def market_draws(model: Model, noise: Noise, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The normals and the uniforms of the numbered `paths`, at the start and in each step."""
-    steps, device = model.setup.steps, jax.local_devices()[0]
+    steps = model.setup.steps
     tree = _Draws(model.sampling, model.draws[0]), noise, steps
     rows = 1 << steps.bit_length()  # so that most changes of the horizon compile nothing
-    record = Compiled(_record, tree, noise.dtype, device, rows=rows)(PathIndex.of(paths))
+    record = Compiled(_record, tree, noise.dtype, rows=rows)(PathIndex.of(paths))
     normals, uniforms = (draws[: steps + 1] for draws in record)
     return normals, uniforms if uniforms.size else np.zeros_like(normals[:, :1])
 

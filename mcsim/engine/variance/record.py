@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -65,8 +64,8 @@ def record(model: Model, noise: Noise, paths: int) -> Record:
 
     hedges = _Sums(tuple(map(str, range(normals + others + openings))))
     summing = dataclasses.replace(plain, hedges=hedges)
-    rows, device = len(dates) + -len(dates) % ROW_GROUP, jax.local_devices()[0]
-    compiled = Compiled(_recorded, (summing, noise, stride), dtype, device, names=names, rows=rows)
+    rows = len(dates) + -len(dates) % ROW_GROUP
+    compiled = Compiled(_recorded, (summing, noise, stride), dtype, names=names, rows=rows)
     entries = {name: np.empty((len(dates), paths), "f4") for name in names}
     changes = np.empty((len(dates) - 1, normals + others, paths), "f4")
     opening = np.empty((openings, paths), "f4")

@@ -53,7 +53,6 @@ class Weights:
             _slopes,
             paths.source.model.seeded(paths.source.seed, Purpose.SEARCH, iteration),
             setup.dtype,
-            jax.local_devices()[0],
             field=self._field,
             figures=tuple(paths.figures),
             steps=setup.steps,
