@@ -2,28 +2,19 @@
 
 import atexit
 import gc
+import importlib
 import sys
 
 import typer
 
-from mcsim.cli import (
-    bench,
-    compare,
-    data,
-    examples,
-    fit,
-    martingale,
-    optimize,
-    paths,
-    report,
-    run,
-    sensitivities,
-    solve,
-    sweep,
-    validate,
-    variance,
-)
+from mcsim.cli.common import expanded
 from mcsim.core.errors import InputError
+
+_COMMANDS = (
+    *("run", "examples", "compare", "sweep", "optimize", "solve", "sensitivities", "report"),
+    *("paths", "variance", "bench", "validate", "martingale", "data", "fit"),
+)
+"""In the order of the help. Each is a function in the module of its name."""
 
 app = typer.Typer(
     help="Monte Carlo for pension, endowment and retirement strategies.",
@@ -34,21 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(run.run)
-app.command()(examples.examples)
-app.command()(compare.compare)
-app.command()(sweep.sweep)
-app.command()(optimize.optimize)
-app.command()(solve.solve)
-app.command()(sensitivities.sensitivities)
-app.command()(report.report)
-app.command()(paths.paths)
-app.command()(variance.variance)
-app.command()(bench.bench)
-app.command()(validate.validate)
-app.command()(martingale.martingale)
-app.command()(data.data)
-app.command()(fit.fit)
+for name in _COMMANDS:
+    app.command()(expanded(getattr(importlib.import_module(f"mcsim.cli.{name}"), name)))
 
 
 def main() -> None:

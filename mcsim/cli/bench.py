@@ -1,6 +1,6 @@
 """`mcsim bench`."""
 
-import json as json_module
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,13 +9,13 @@ import typer
 from mcsim.cli import common
 from mcsim.core.errors import InputError
 from mcsim.core.files import read_text
-from mcsim.io.export import check_destination
 
 HEADLINE = ("endowment", "bonus-fund", "mean-variance", "obpi-european")
 JOBS = ("endowment-board", "household", "protected-fund", "pension-plan")
 
 
 def bench(
+    options: common.Delivery,
     saved: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[FILE]...", help="Saved results to compare, instead of measuring."),
@@ -30,10 +30,6 @@ def bench(
     seconds: Annotated[
         float, typer.Option(min=0.01, max=600, help="The length of each timed run.")
     ] = 1.0,
-    report: common.Report = None,
-    plot: common.Plot = None,
-    json: common.Json = False,
-    out: common.Out = None,
 ) -> None:
     """Measure how fast mcsim runs on this machine.
 
@@ -42,19 +38,17 @@ def bench(
 
     The exit status is 1 if a case fails, or disagrees with its closed form or with the XLA loop.
     """
-    if out:
-        check_destination(out)
-    common.check_drawings(report, plot)
+    options.check()
     from mcsim.results.bench import Machines
 
     if saved:
         machines = Machines({str(path): _load(path) for path in saved})
-        common.show(machines, json, out)
+        options.show(machines)
     else:
         result = _measure(scenario or [*HEADLINE, *JOBS], backend, seconds)
         machines = Machines({result.title: result})
-        common.show(result, json, out)
-    common.draw(machines, report, plot)
+        options.show(result)
+    options.draw(machines)
     if not saved and not result.correct:
         raise typer.Exit(1)
 
@@ -72,7 +66,7 @@ def _load(path: Path) -> Any:
 
     text = read_text(path, 16 << 20)
     try:
-        result = Bench.from_dict(json_module.loads(text))
+        result = Bench.from_dict(json.loads(text))
         result.text()
     except InputError:
         raise

@@ -1,10 +1,13 @@
 """Options and behaviour that the commands share."""
 
+import functools
+import inspect
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,63 +42,94 @@ Figures = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Also save to a .json, .csv, .xlsx or .parquet file."),
-]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
-]
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write a report to an .html file.")
 ]
 
 _QUIET_SECONDS = 1.0
 
 
-def open_scenario(
-    source: str, assignments: list[str] | None, out: Path | None = None
-) -> "Scenario":
-    """Get ready to run: check where the result will go, and read the scenario."""
-    if out:
-        check_destination(out)
-    from mcsim.io.load import load_scenario
+@dataclass(kw_only=True)
+class Delivery:
+    """Where a result goes. Each field is an option of any command that takes one of these."""
 
-    use_compile_cache()
-    warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
-    with progress_bar("MB") as progress, reporting(progress):
-        return load_scenario(source, assignments or ())
+    json: Json = False
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also save to a .json, .csv, .xlsx or .parquet file."),
+    ] = None
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a report to an .html file.")
+    ] = None
+    plot: Plot = None
+
+    def check(self) -> None:
+        """Refuse a destination before any work is spent on what would go there."""
+        if self.report:
+            check_destination(self.report, (".html", ".htm"))
+        if self.plot:
+            check_figure_destination(self.plot)
+        if self.out:
+            check_destination(self.out)
+
+    def deliver(self, result: Any, **choices: str | None) -> None:
+        self.show(result)
+        self.draw(result, **choices)
+
+    def show(self, result: Any) -> None:
+        """Print a result, with its warnings on stderr, and save it."""
+        failure = None
+        try:
+            if self.out:
+                save(result, self.out)
+        except InputError as error:
+            failure = error  # the result is still printed, so the work is not lost
+        text = as_json(result.to_dict()) if self.json else result.text(warnings=False) + "\n"
+        print(text, end="", flush=True)
+        for warning in getattr(result, "warnings", ()):
+            print(f"Warning: {warning}", file=sys.stderr)
+        if failure:
+            raise failure
+
+    def draw(self, result: Any, **choices: str | None) -> None:
+        if self.report:
+            result.report(self.report, **choices)
+        if self.plot:
+            save_figure(result.plot(**choices), self.plot)
 
 
-def show(result: Any, json: bool, out: Path | None = None) -> None:
-    """Print a result, with its warnings on stderr, and save it."""
-    failure = None
-    try:
-        if out:
-            save(result, out)
-    except InputError as error:
-        failure = error  # the result is still printed, so the work is not lost
-    sys.stdout.write(as_json(result.to_dict()) if json else result.text(warnings=False) + "\n")
-    sys.stdout.flush()
-    for warning in getattr(result, "warnings", ()):
-        print(f"Warning: {warning}", file=sys.stderr)
-    if failure:
-        raise failure
+@dataclass(kw_only=True)
+class Options(Delivery):
+    """Those of every command that studies a scenario."""
+
+    assignments: Assignments = None
+
+    def open(self, source: str, *further: str) -> "Scenario":
+        """Get ready to run: check the destinations, and read the scenario with any assignments."""
+        self.check()
+        from mcsim.io.load import load_scenario
+
+        use_compile_cache()
+        warnings.filterwarnings("ignore", "not finite on some paths")  # the result says it in full
+        with progress_bar("MB") as progress, reporting(progress):
+            return load_scenario(source, [*(self.assignments or ()), *further])
 
 
-def check_drawings(report: Path | None, plot: Path | None) -> None:
-    """Refuse a destination before any work is spent on what would go there."""
-    if report:
-        check_destination(report, (".html", ".htm"))
-    if plot:
-        check_figure_destination(plot)
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it, with the fields of its `options` as parameters of its own."""
+    own = dict(inspect.signature(command).parameters)
+    if "options" not in own:
+        return command
+    kind = own.pop("options").annotation
+    shared = inspect.signature(kind).parameters
 
+    @functools.wraps(command, assigned=("__name__", "__doc__"))
+    def run(**given: object) -> None:
+        options = kind(**{name: given.pop(name) for name in shared})
+        command(options=options, **given)
 
-def draw(result: Any, report: Path | None, plot: Path | None, **choices: str | None) -> None:
-    if report:
-        result.report(report, **choices)
-    if plot:
-        save_figure(result.plot(**choices), plot)
+    run.__signature__ = inspect.Signature([*own.values(), *shared.values()])  # type: ignore[attr-defined]
+    return run
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from mcsim.core.errors import InputError
 
 
 def compare(
+    options: common.Options,
     sources: Annotated[
         list[str],
         typer.Argument(
@@ -24,11 +25,6 @@ def compare(
         list[str] | None,
         typer.Option(metavar="OUTPUT", help="More is better, as it is for wealth. Repeatable."),
     ] = None,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
     figures: common.Figures = None,
 ) -> None:
     """Compare scenarios on the same random numbers.
@@ -39,8 +35,7 @@ def compare(
     """
     if len(sources) < 2:
         raise InputError("SCENARIO", "there is nothing to compare with. Name two or more.")
-    common.check_drawings(report, plot)
-    scenarios = [common.open_scenario(source, assignments, out) for source in sources]
+    scenarios = [options.open(source) for source in sources]
     from mcsim.studies.compare import by_title, compare
 
     stems = [Path(source).stem for source in sources]
@@ -53,5 +48,4 @@ def compare(
             progress=progress,
             figures=figures or (),
         )
-    common.show(comparison, json, out)
-    common.draw(comparison, report, plot)
+    options.deliver(comparison)

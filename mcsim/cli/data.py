@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from mcsim.cli.common import Json, show
+from mcsim.cli.common import Delivery, Json
 from mcsim.core.errors import InputError, restated
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="CSV, text or a workbook.")]
@@ -88,7 +88,7 @@ def data(
         by_age = source.is_xml or ages.holds_ages(source, sheet)
         if by_age and for_dates and not for_ages:
             with suppress(InputError):  # a retiree's returns may be listed by age as well as date
-                return show(returns(), json)
+                return Delivery(json=json).show(returns())
         if by_age:
             _refuse("a life table", for_dates)
         elif dated.has_dates(source.sheet(sheet)):
@@ -103,7 +103,7 @@ def data(
             )
         else:
             by_age = bool(for_ages)
-        show(life_table() if by_age else returns(), json)
+        Delivery(json=json).show(life_table() if by_age else returns())
 
 
 def as_option(error: InputError) -> InputError:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from mcsim.cli.common import Json, show
+from mcsim.cli.common import Delivery, Json
 from mcsim.cli.data import DayFirst, Decimal, End, File, Sheet, Start, Table, Units, as_option
 from mcsim.core.errors import InputError, restated
 
@@ -72,7 +72,7 @@ def fit(
             inflation_values=inflation_values,
             units=units,
         )
-        show(Fit.of(record), json)
+        Delivery(json=json).show(Fit.of(record))
 
 
 def _column_or_rate(text: str, key: str) -> str | float:

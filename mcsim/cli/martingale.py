@@ -12,6 +12,7 @@ _UNUSED = 'strategy={ type = "mcsim.studies.martingale:Holder" }', "run.measures
 
 
 def martingale(
+    options: common.Options,
     source: common.Source,
     bond: Annotated[
         list[float] | None,
@@ -20,22 +21,15 @@ def martingale(
         ),
     ] = None,
     level: Annotated[float, typer.Option(help="The chance that a sound market fails.")] = 0.01,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
 ) -> None:
     """Test whether a market is fit for valuation.
 
     In risk-neutral paths, the mean discounted value of each asset and bond must be its price
     today. The exit status is 1 if one differs by more than sampling error explains.
     """
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, [*(assignments or ()), *_UNUSED], out)
+    scenario = options.open(source, *_UNUSED)
     with common.progress_bar() as progress:
         test = mcsim.martingale(scenario, bonds=bond or (5, 20), level=level, progress=progress)
-    common.show(test, json, out)
-    common.draw(test, report, plot)
+    options.deliver(test)
     if not test.passed:
         raise typer.Exit(1)

@@ -16,6 +16,7 @@ _FIGURE = (
 
 
 def optimize(
+    options: common.Options,
     source: common.Source,
     vary: Annotated[
         list[str],
@@ -44,11 +45,6 @@ def optimize(
     save_network: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the trained network to a .json file.")
     ] = None,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
     keep_total: Annotated[
         bool | None,
         typer.Option(
@@ -68,8 +64,7 @@ def optimize(
         raise InputError("--vary", "a field is named twice. Name each once.")
     if save_network:
         check_destination(save_network, (".json",))
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, assignments, out)
+    scenario = options.open(source)
     from mcsim.studies.optimize.study import network_among, optimize
 
     network = network_among(scenario, bounds)
@@ -91,8 +86,7 @@ def optimize(
         if network and save_network:
             optimum.best.lookup(network).save(save_network)
     finally:
-        common.show(optimum, json, out)
-    common.draw(optimum, report, plot)
+        options.deliver(optimum)
 
 
 def _bounds(text: str) -> tuple[str, Any]:

@@ -22,7 +22,7 @@ def paths(
 
     Each path and date has a row, with the market's returns and what the strategy tracks.
     """
-    scenario = common.open_scenario(source, assignments)
+    scenario = common.Options(assignments=assignments).open(source)
     from mcsim.studies.export_paths import save_paths
 
     with common.progress_bar() as progress:

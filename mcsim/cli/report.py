@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import Json, Plot, check_drawings, draw
+from mcsim.cli.common import Delivery, Json, Plot
 from mcsim.core.errors import InputError
 from mcsim.io.export import as_json
 
@@ -32,9 +32,10 @@ def report(
 
     result = retitled(load_result(source), assigned(assignments or ()))
     out = out or source.with_suffix(".html")
-    check_drawings(out, plot)
+    delivery = Delivery(report=out, plot=plot)
+    delivery.check()
     try:
-        draw(result, out, plot)
+        delivery.draw(result)
     except InputError:
         raise
     except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError) as error:

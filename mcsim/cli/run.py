@@ -9,12 +9,8 @@ from mcsim.cli import common
 
 
 def run(
+    options: common.Options,
     source: common.Source,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
     by_year: Annotated[
         list[str] | None,
         typer.Option(
@@ -26,13 +22,11 @@ def run(
 
     Ctrl-C prints the result so far. The exit status is 1 if an output is not finite on some path.
     """
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, assignments, out)
+    scenario = options.open(source)
 
     def deliver(result: mcsim.Result | None) -> None:
-        common.show(result, json, out)
-        common.draw(result, report, plot)
-        if result and not json:  # the JSON holds every tracked quantity
+        options.deliver(result)
+        if result and not options.json:  # the JSON holds every tracked quantity
             for name in by_year or ():
                 print(f"\n{result.by_year(name)}")
 

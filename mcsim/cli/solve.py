@@ -10,6 +10,7 @@ from mcsim.core.errors import InputError
 
 
 def solve(
+    options: common.Options,
     source: common.Source,
     field: Annotated[
         str,
@@ -27,11 +28,6 @@ def solve(
     between: Annotated[
         str | None, typer.Option(metavar="LOW:HIGH", help="The range to search, such as 0:1.")
     ] = None,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
 ) -> None:
     """Find the value of a field that meets a target."""
     name, equals, goal = (part.strip() for part in target.rpartition("="))
@@ -39,8 +35,7 @@ def solve(
         raise InputError("--target", f"expected FIGURE=VALUE, such as ruin=0.1, not {target!r}.")
     if between is not None and between.count(":") != 1:
         raise InputError("--between", f"expected LOW:HIGH, such as 0:1, not {between!r}.")
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, assignments, out)
+    scenario = options.open(source)
     from mcsim.io.load import parse_value
 
     limits = None if between is None else [parse_value(end.strip()) for end in between.split(":")]
@@ -52,5 +47,4 @@ def solve(
             between=limits,
             progress=progress,
         )
-    common.show(solution, json, out)
-    common.draw(solution, report, plot)
+    options.deliver(solution)

@@ -9,6 +9,7 @@ from mcsim.core.errors import InputError
 
 
 def sweep(
+    options: common.Options,
     source: common.Source,
     vary: Annotated[
         list[str],
@@ -18,11 +19,6 @@ def sweep(
             "market.rate=0,0.02. Repeat it for a grid.",
         ),
     ],
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
     risk: Annotated[
         str | None,
         typer.Option(
@@ -47,14 +43,12 @@ def sweep(
         if field in axes:
             raise InputError(field, "this is varied twice. Put its values in one list.")
         axes[field] = values
-    if (risk or reward) and not (report or plot):
+    if (risk or reward) and not (options.report or options.plot):
         option = "--risk" if risk else "--reward"
         raise InputError(option, "this chooses an axis of a chart. Add --plot or --report.")
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, assignments, out)
+    scenario = options.open(source)
     from mcsim.studies.sweep import run_grid
 
     with common.progress_bar("points") as progress:
         result = run_grid(scenario, axes, progress, figures or (), filter(None, (risk, reward)))
-    common.show(result, json, out)
-    common.draw(result, report, plot, risk=risk, reward=reward)
+    options.deliver(result, risk=risk, reward=reward)

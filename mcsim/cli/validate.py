@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mcsim.cli.common import Json, progress_bar, show, use_compile_cache
+from mcsim.cli.common import Delivery, Json, progress_bar, use_compile_cache
 
 
 def validate(
@@ -24,6 +24,6 @@ def validate(
     use_compile_cache()
     with progress_bar("values") as progress:
         report = validation.validate(model, progress)
-    show(report, json)
+    Delivery(json=json).show(report)
     if not report.passed:
         raise typer.Exit(1)

@@ -9,6 +9,7 @@ from mcsim.cli import common
 
 
 def variance(
+    options: common.Options,
     source: common.Source,
     seeds: Annotated[int, typer.Option(help="How many runs each method gets.")] = 200,
     paths: Annotated[int, typer.Option(help="The paths in each run.")] = 16_384,
@@ -19,11 +20,6 @@ def variance(
             "controls+sobol. Repeatable."
         ),
     ] = None,
-    report: common.Report = None,
-    plot: common.Plot = None,
-    assignments: common.Assignments = None,
-    json: common.Json = False,
-    out: common.Out = None,
     figures: common.Figures = None,
 ) -> None:
     """Check the error bars and gain of each sampling method.
@@ -33,19 +29,17 @@ def variance(
 
     The exit status is 1 if an estimate is biased, or an interval too narrow or too wide.
     """
-    common.check_drawings(report, plot)
-    scenario = common.open_scenario(source, assignments, out)
+    scenario = options.open(source)
     with common.progress_bar("runs") as progress:
         study = mcsim.variance(
             scenario,
             seeds=seeds,
             paths=paths,
             methods=method,
-            convergence=bool(plot),
+            convergence=bool(options.plot),
             progress=progress,
             figures=figures or (),
         )
-    common.show(study, json, out)
-    common.draw(study, report, plot)
+    options.deliver(study)
     if not study.honest:
         raise typer.Exit(1)
