@@ -32,7 +32,7 @@ class Kernel:
     `seeded` is a model and its noise. Any program with a `setup` and `values` will do as a model.
     """
 
-    def __init__(self, seeded: tuple[Any, Noise], layout: Layout, paths: int) -> None:
+    def __init__(self, seeded: tuple[Any, Any], layout: Layout, paths: int) -> None:
         self.layout, self.paths, dtype = layout, paths, seeded[0].setup.dtype
         self.batches = -(-paths // layout.batch_size)
         self._recipe = seeded, layout, paths
