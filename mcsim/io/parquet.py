@@ -19,7 +19,7 @@ def check_installed(path: Path) -> None:
     try:
         import_module("pyarrow.parquet")
     except ImportError:
-        problem = 'Parquet needs pyarrow. Run pip install "mcsim-jax[parquet]", or write a .csv.'
+        problem = "Parquet needs pyarrow. Run pip install pyarrow, or write a .csv."
         raise InputError(str(path), problem) from None
 
 

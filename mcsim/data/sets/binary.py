@@ -104,7 +104,7 @@ class ParquetGrid(Grid):
 
     def __init__(self, path: Path) -> None:
         if not find_spec("pyarrow"):
-            fix = 'Run pip install "mcsim-jax[parquet]", or use a CSV.'
+            fix = "Run pip install pyarrow, or use a CSV."
             raise InputError("file", f"{path.name} is Parquet, which needs pyarrow. {fix}")
         from pyarrow.parquet import ParquetFile
 

@@ -33,7 +33,7 @@ try:
 except ImportError as error:
     raise InputError(
         "run.scheduler",
-        f"a cluster needs Dask ({error}). In the checkout, run: pip install '.[cluster]'",
+        f"a cluster needs Dask ({error}). Run pip install distributed.",
     ) from None
 
 TASK_SECONDS = 1.0

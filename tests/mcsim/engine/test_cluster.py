@@ -301,8 +301,8 @@ def test_a_scheduler_that_is_no_address_is_refused(value):
         scenario(scheduler=value)
 
 
-def test_without_dask_the_error_names_the_extra(monkeypatch):
+def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "mcsim.engine.execution.cluster")
-    with pytest.raises(mc.InputError, match=r"pip install '\.\[cluster\]'"):
+    with pytest.raises(mc.InputError, match="pip install distributed"):
         mc.simulate(scenario(scheduler="local"))

@@ -207,7 +207,7 @@ def test_without_pyarrow_nothing_is_run(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     monkeypatch.setattr("mcsim.io.load.load_scenario", lambda *_: pytest.fail("it went on"))
     outcome = CliRunner().invoke(app, ["run", "endowment", "--out", str(tmp_path / "a.parquet")])
-    assert 'pip install "mcsim-jax[parquet]"' in str(outcome.exception)
+    assert "pip install pyarrow" in str(outcome.exception)
 
 
 @pytest.mark.parametrize("name", ["old.xlsx", "old.parquet"])
