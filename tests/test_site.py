@@ -146,6 +146,22 @@ def test_a_formula_in_a_table_keeps_its_latex_as_a_label(typeset, caplog):
     assert not caplog.records
 
 
+def test_every_letter_has_its_outline_when_formulas_share_a_page(typeset):
+    """The outline of a space is empty, and must not take that of the next letter with it."""
+    page = BeautifulSoup(typeset(r"$\text{a exp}$ and $\text{a ln}$"), "html.parser")
+    outlined = {f"#{x['id']}" for x in page.select(".glyphs > symbol:has(path)")}
+    drawn = [
+        sum(use["href"] in outlined for use in formula.find_all("use"))
+        for formula in page.select(".formula")
+    ]
+    assert drawn == [len("aexp"), len("aln")]
+
+
+def test_a_formula_that_is_absurdly_tall_fails_the_build(typeset, caplog):
+    typeset("$$" + r"\begin{matrix}" + r" \\ ".join("x" * 30) + r"\end{matrix}$$")
+    assert "lines high" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("latex", "lowest", "highest"),
     [("x", 0, 0.1), ("y", 0.2, 0.4), (r"\left( \sum_{k} a_k \right)", 0.4, 2)],
