@@ -61,7 +61,9 @@ def surface():
     yield signature("[run]", Run)
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         flags = [flag for option in command.params for flag in option.opts if flag.startswith("-")]
-        yield " ".join(["mcsim", name, *flags])
+        # Flags work in any order. The list keeps the released one, with later flags at the end.
+        first = [flag for flag in released().get(f"mcsim {name}", ()) if flag in flags]
+        yield " ".join(dict.fromkeys(["mcsim", name, *first, *flags]))
 
 
 def test_the_public_names_are_those_listed():
@@ -80,10 +82,14 @@ def entries(lines):
     return found
 
 
+def released():
+    listed = Path(__file__).parent / "stored" / "5c8277b" / "public_names.txt"
+    return entries(listed.read_text().splitlines())
+
+
 def test_every_released_name_is_kept_with_its_arguments_in_order():
-    released = Path(__file__).parent / "stored" / "5c8277b" / "public_names.txt"
     now = entries(surface())
-    for name, arguments in entries(released.read_text().splitlines()).items():
+    for name, arguments in released().items():
         if name.startswith("mcsim "):
             assert set(arguments) <= set(now[name]), name
         else:
