@@ -30,6 +30,7 @@ class Equation:
 
     def __init__(self, equation: JaxprEqn) -> None:
         self.name, self._parameters = equation.primitive.name, equation.params
+        self.primitive = equation.primitive
         self.results: list[Any] = [variable.aval for variable in equation.outvars]
         self.shape, self.dtype = self.results[0].shape, self.results[0].dtype
 

@@ -109,6 +109,10 @@ class Translator:
                 return Lazy(
                     e.shape, e.dtype, functools.partial(self._count, e), self.code.constant(0)
                 )
+            case "call_hi_primitive":  # from JAX 0.12, such as searchsorted and einsum
+                expand = functools.partial(e.primitive.to_lojax, _prim=e._prim)
+                shapes = (jax.ShapeDtypeStruct(x.shape, x.dtype) for x in xs)
+                return self.call(jax.make_jaxpr(expand)(*shapes), xs, active)
             case "cond":
                 return self._cond(e, xs[0].at(), xs[1:], active)
             case "while":
@@ -169,7 +173,11 @@ class Translator:
         return [buffer.finished(scope) for buffer in buffers]
 
     def _scan(self, e: Equation, xs: list[Lazy], active: Value) -> list[Lazy]:
-        fixed, first = xs[: e.num_consts], xs[e.num_consts :][: e.num_carry]
+        try:
+            constants, carries = e.num_consts, e.num_carry
+        except KeyError:  # from JAX 0.12
+            constants, carries, _ = map(len, e.ft_in.unpack())
+        fixed, first = xs[:constants], xs[constants:][:carries]
         scanned = xs[len(fixed) + len(first) :]
         scope, lanes = ir.place(active, *xs)
         varying = _varying(e.jaxpr, fixed, first, scanned)
