@@ -45,3 +45,8 @@ def test_links_lead_to_files(page):
 def test_every_run_key_is_documented():
     text = (ROOT / "docs/scenarios.md").read_text("utf-8")
     assert [key for key in Run(years=1).to_dict() if f"`{key}`" not in text] == []
+
+
+def test_the_readme_shows_the_example_that_it_runs():
+    (shown,) = re.findall(r"(?ms)^```toml\n(.*?)^```", (ROOT / "README.md").read_text("utf-8"))
+    assert tomllib.loads(shown) == tomllib.loads(files()["endowment-board"].read_text("utf-8"))
