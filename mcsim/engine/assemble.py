@@ -138,7 +138,9 @@ def assemble(
         notes += course.resumed.warnings
     worst, known = _worst(job, labels) if labels else [], functools.partial(known_means, model)
     info, notes = info | course.stopwatch.read(), notes + course.workers.warnings
-    read: dict[str, object] = getattr(model.market, "_read", dict)()
+    read: dict[str, object] = getattr(scenario.market, "_from_files", dict)()
+    if own := getattr(scenario.strategy, "_from_files", dict)():
+        read["strategy"] = own
     if read:
         info["read"] = read
     sources = [measure.of for measure in run.measures.values() if measure.of not in outputs]

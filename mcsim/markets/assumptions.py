@@ -107,7 +107,7 @@ class Assumptions(Market[object, BlackScholes]):
     def warnings(self, setup: Setup) -> list[str]:
         return self._model()[1]
 
-    def _read(self) -> dict[str, object]:
+    def _from_files(self) -> dict[str, object]:
         """The figures that came from files, which a report cannot find in the scenario."""
         if self.file is None and not isinstance(self.correlation, Path):
             return {}

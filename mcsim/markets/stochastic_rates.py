@@ -23,7 +23,7 @@ from mcsim.kernels.vectors import dot, each
 from mcsim.markets import correlation as correlations
 from mcsim.markets.assets import Correlations, Drifts, Volatilities, check_assets
 from mcsim.markets.lognormal import Diffusion, Lognormal, steady_prices
-from mcsim.markets.reverting import Inflation, ShortRate, duration
+from mcsim.markets.reverting import HullWhite, Inflation, ShortRate, duration
 
 _INSTANT = 1e-6
 
@@ -192,6 +192,15 @@ class StochasticRates(Market[list[Deviation], Plan]):
 
     def initial_curve(self, terms: np.ndarray) -> np.ndarray:
         return self.short_rate.initial_curve(terms)
+
+    def _from_files(self) -> dict[str, object]:
+        """A few yields of a curve that came from a file, for a report."""
+        if not isinstance(rate := self.short_rate, HullWhite) or rate.curve is None:
+            return {}
+        last = np.max(rate.curve.read().years)
+        terms = np.array([*(term for term in (1, 2, 5, 10, 20, 30, 50) if term < last), last])
+        yields = np.round(-np.log(rate.initial_curve(terms)) / terms, 4)
+        return {"short_rate": rate.to_dict() | {"years": terms.tolist(), "yields": yields.tolist()}}
 
     def warnings(self, setup: Setup) -> list[str]:
         return self.short_rate.warnings(setup.years)

@@ -1,7 +1,8 @@
 """Money, shares, chances and dates in the digits and words that a person uses."""
 
 import math
-from collections.abc import Mapping
+import statistics
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axis import Axis
@@ -12,13 +13,12 @@ from mcsim.core.quantity import Quantity
 from mcsim.estimators.estimate import Estimate
 from mcsim.formats.wording import count, figure
 from mcsim.report.canvas import MINUS, Ticks, as_percent, literal
+from mcsim.report.digits import MOST, alike, as_typed, leading, named_unit, rounded, written
 from mcsim.scenarios.presentation import Presentation
 
 MONEY, SHARE, PLAIN = Quantity(unit="money"), Quantity(unit="share"), Quantity()
 _SYMBOLS = {"EUR": "€", "USD": "$", "GBP": "£", "JPY": "¥", "INR": "₹", "KRW": "₩"}
 _SCALES = {None: 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
-_SIZES = ((1e15, 1, ""), (1e12, 1e12, " trillion"), (1e9, 1e9, " billion"), (1e6, 1e6, " million"))
-_MOST_DIGITS = 7
 
 
 class Notation(NamedTuple):
@@ -46,14 +46,31 @@ class Notation(NamedTuple):
         if not math.isfinite(value):
             return figure(value)
         factor = self.factor(quantity)
-        size = abs(rounded(value * factor, digits, self._error(value) * factor))
-        sign = MINUS * bool(value < 0 < size)
-        if in_percent(quantity):
-            return f"{sign}{_digits(size)}%"
-        if quantity.unit == "years":
-            return f"{sign}{_digits(size)} year{'s' * (size != 1)}"
-        unit, word = next(((unit, word) for least, unit, word in _SIZES if size >= least), (1, ""))
-        return f"{sign}{self.symbol * is_money(quantity)}{_digits(size / unit)}{word}"
+        near = rounded(value * factor, digits, self._error(value) * factor)
+        unit, word = _unit(abs(near), quantity)
+        return self._dressed(near / unit, word, quantity)
+
+    def typed(self, value: float, quantity: Quantity = PLAIN) -> str:
+        """An input, such as a measure's level."""
+        return self.number(value, quantity, as_typed(value))
+
+    def table(self, rows: Sequence[Sequence[float]], quantity: Quantity) -> list[list[str]]:
+        """Figures of one quantity, with the same decimals, and all in millions or none."""
+        factor = self.factor(quantity)
+        sizes = [abs(x) * factor for row in rows for x in row if x and math.isfinite(x)]
+        unit, word = _unit(statistics.median_low(sizes or [0]), quantity)
+        scale = factor / unit
+        known = [[x if math.isfinite(x) else 0 for x in row] for row in rows]
+        near, decimals = alike(
+            [[(x * scale, self._error(x) * scale) for x in row] for row in known]
+        )
+        return [
+            [
+                self._dressed(y, word, quantity, decimals) if math.isfinite(x) else figure(x)
+                for x, y in zip(*both, strict=True)
+            ]
+            for both in zip(rows, near, strict=True)
+        ]
 
     def span(
         self, low: float, high: float, quantity: Quantity = PLAIN, digits: int = 2
@@ -62,9 +79,9 @@ class Notation(NamedTuple):
         width = high - low
 
         def end(value: float) -> str:
-            needed = _place(value) - _place(width) + 2 if value and width > 0 else 3
+            needed = leading(value) - leading(width) + 2 if value and width > 0 else 3
             whole = 3 * (in_percent(quantity) and abs(value) >= 1)  # 203% is not 200%
-            return self.number(value, quantity, min(max(needed, digits, whole), _MOST_DIGITS))
+            return self.number(value, quantity, min(max(needed, digits, whole), MOST))
 
         return (end(low), end(high)) if math.isfinite(width) else (figure(low), figure(high))
 
@@ -73,7 +90,12 @@ class Notation(NamedTuple):
         if not 0 < chance < 1:
             return f"{min(max(chance, 0), 1):.0%}" if math.isfinite(chance) else "n/a"
         rarer = rounded(min(chance, 1 - chance), digits, self._error(chance))
-        return f"{_digits(100 * (rarer if chance <= 0.5 else 1 - rarer))}%"
+        return f"{written(100 * (rarer if chance <= 0.5 else 1 - rarer))}%"
+
+    def bound(self, chance: float) -> str:
+        """A chance in one digit, rounded up, so that "below" stays true."""
+        digit = 10.0 ** leading(chance)
+        return self.percent(math.ceil(chance / digit) * digit)
 
     def chance(self, chance: float) -> str:
         """Such as "about 1 in 6 (17%)"."""
@@ -147,6 +169,11 @@ class Notation(NamedTuple):
         return "historical period" if self.past else "future"
 
     @property
+    def chance_that(self) -> str:
+        """What happened is no chance."""
+        return "the share of periods in which" if self.past else "the chance that"
+
+    @property
     def prices(self) -> str:
         """Those of real amounts, such as "2026 prices"."""
         if self.given.start_year is not None:
@@ -159,6 +186,15 @@ class Notation(NamedTuple):
         text = (self.given.currency or "").strip()
         text = _SYMBOLS.get(text, text)
         return text + "\u00a0" * text[-1:].isalnum()
+
+    def _dressed(self, value: float, word: str, quantity: Quantity, decimals: int = 0) -> str:
+        """A rounded number with its sign and its unit."""
+        sign, text = MINUS * bool(value < 0), written(abs(value), decimals)
+        if in_percent(quantity):
+            return f"{sign}{text}%"
+        if quantity.unit == "years":
+            return f"{sign}{text} year{'s' * (text != '1')}"
+        return f"{sign}{self.symbol * is_money(quantity)}{text}{word * bool(value)}"
 
     def _error(self, value: float) -> float:
         """A standard error, or what stands for one where the interval is much wider."""
@@ -192,25 +228,5 @@ def odds(chance: float) -> str:
     return f"{few if chance <= 0.5 else among - few:,} in {among:,}"
 
 
-def rounded(value: float, digits: int, error: float = 0.0) -> float:
-    """To `digits` significant digits, or fewer, so that `error` is at most 2 in the last."""
-    if not value:
-        return 0.0
-    leading = _place(value)
-    place = leading + 1 - digits
-    if error > 0:
-        place = min(max(place, math.ceil(math.log10(error / 2))), leading)
-    return round(float(value), -place)
-
-
-def _place(value: float) -> int:
-    """The power of ten of the leading digit."""
-    return math.floor(math.log10(abs(value)))
-
-
-def _digits(size: float) -> str:
-    """A rounded number, with no power of ten unless it is extreme."""
-    if size and not 1e-7 <= size < 1e15:
-        return f"{size:.{_MOST_DIGITS}g}"
-    places = max(12 - _place(size or 1), 1)
-    return f"{size:,.{places}f}".rstrip("0").rstrip(".")
+def _unit(size: float, quantity: Quantity) -> tuple[float, str]:
+    return (1, "") if in_percent(quantity) or quantity.unit == "years" else named_unit(size)

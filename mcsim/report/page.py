@@ -35,6 +35,8 @@ class Block(NamedTuple):
     pairs: Sequence[tuple[str, str]] = ()
     matrix: bool = False
     """Whether its cells are so short that it stays a table on a phone."""
+    typed: bool = False
+    """Whether its numbers are exact, so that zeros may be added to align them."""
 
 
 class Section(NamedTuple):
@@ -90,7 +92,7 @@ class Page(NamedTuple):
         )
         keys = itertools.count()
         environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
-        environment.filters.update(split=_split, unbroken=_unbroken)
+        environment.filters.update(split=_split, aligned=_aligned, unbroken=_unbroken)
         return environment.get_template("page.html.jinja").render(page=self)
 
 
@@ -98,6 +100,19 @@ def _unbroken(text: str) -> str:
     """With no end of a line between a number and its "million", or within "1 in 20"."""
     together = r"\d ([mb]illion|trillion|in \d)"
     return re.sub(together, lambda found: found[0].replace(" ", "\u00a0"), text)
+
+
+def _aligned(table: Rows) -> Rows:
+    """With as many decimals in each percentage as the longest in its column has."""
+
+    def padded(column: Sequence[str]) -> list[str]:
+        found = [re.fullmatch(r"(\W?[\d,]+)\.?(\d*)%", cell) for cell in column]
+        most = max((len(x[2]) for x in found if x), default=0)
+        pairs = zip(found, column, strict=True)
+        return [f"{x[1]}.{x[2]:0<{most}}%" if x and most else cell for x, cell in pairs]
+
+    names, *columns = zip(*table[1:], strict=True)
+    return [table[0], *map(list, zip(names, *map(padded, columns), strict=True))]
 
 
 def _split(table: Rows, most: int = _COLUMNS) -> list[Rows]:

@@ -14,7 +14,7 @@ from mcsim.estimators.fan import Fan
 from mcsim.formats.wording import count
 from mcsim.report import words
 from mcsim.report.canvas import BLUE, COLOURS, GREY, INK, RED, Chart, legend
-from mcsim.report.notation import Notation, is_money
+from mcsim.report.notation import SHARE, Notation, is_money
 from mcsim.report.page import Section
 from mcsim.results.result import Result
 
@@ -24,8 +24,9 @@ _SHADES = "#cfe3f1", "#8bbcdc"
 def charts(result: Result) -> list[Chart]:
     """Of each tracked quantity that moves, and of each event."""
     found, explained = [], False
-    for name, fan in result.tracked.items():
-        quantity, notation = _quantity(result, name), Notation.of(result.scenario)
+    notation = Notation.of(result.scenario)
+    for name in result.tracked:
+        quantity, fan = _quantity(result, name), _fan_of(result, name)
         if quantity.unit == "chance":
             found.append(_chance(name, quantity, fan, notation))
         elif not is_constant(result, name):
@@ -40,7 +41,7 @@ def compared(results: Mapping[str, Result]) -> Section:
     """The quantities that all the results follow, and that move in any."""
     found, first = [], next(iter(results.values()))
     for key in first.tracked:
-        fans = {name: r.tracked[key] for name, r in results.items() if key in r.tracked}
+        fans = {name: _fan_of(r, key) for name, r in results.items() if key in r.tracked}
         if len(fans) == len(results) and not all(is_constant(r, key) for r in results.values()):
             found.append(_overlay(key, _quantity(first, key), fans, Notation.of(first.scenario)))
     return Section("Through time", charts=found)
@@ -57,9 +58,17 @@ def is_constant(result: Result, name: str) -> bool:
     return bool(spread <= 1e-5 * np.nanmax([abs(fan.mean[-1]), *sizes, 0]))
 
 
-def subject(quantity: Quantity) -> str:
-    """A strategy that names nothing to follow has its outputs followed, at any date."""
-    return str(quantity.label).replace(" at the end", "")
+def _fan_of(result: Result, name: str) -> Fan:
+    """What has no value at time 0 is of the step just ended, and is drawn across that step."""
+    fan, run = result.tracked[name], result.scenario["run"]
+    if not np.isnan(fan.mean[0]) or fan.times[1] * run["steps_per_year"] > 1.5:
+        return fan
+
+    def held(row: np.ndarray) -> np.ndarray:
+        return np.repeat(row[1:], 2)
+
+    quantiles, times = {p: held(x) for p, x in fan.quantiles.items()}, np.repeat(fan.times, 2)[1:-1]
+    return Fan(fan.paths, times, held(fan.mean), held(fan.stderr), quantiles, {})
 
 
 def _quantity(result: Result, name: str) -> Quantity:
@@ -69,7 +78,7 @@ def _quantity(result: Result, name: str) -> Quantity:
 
 
 def _title(quantity: Quantity) -> str:
-    return f"{subject(quantity)}{': chance' * (quantity.unit == 'chance')} through time"
+    return f"{words.subject(quantity)}{': chance' * (quantity.unit == 'chance')} through time"
 
 
 def _interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
@@ -82,14 +91,14 @@ def _interval(fan: Fan) -> tuple[np.ndarray, np.ndarray]:
 def _chance(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
     def draw(axes: Axes) -> None:
         low, high = _interval(fan)
-        axes.fill_between(fan.times, low, high, color=RED, alpha=0.2, linewidth=0)
+        if not notation.past:  # periods overlap, so the interval does not hold
+            axes.fill_between(fan.times, low, high, color=RED, alpha=0.2, linewidth=0)
         axes.plot(fan.times, fan.mean, color=RED, linewidth=2, clip_on=False)
         axes.set_ylim(0, min(1.08 * high.max(), 1) if fan.mean.any() else max(high.max(), 0.01))
         _frame(axes, quantity, fan.times[-1], notation)
 
-    caption = (
-        f"The share of {notation.future}s at each date. Shading shows how precisely it is known."
-    )
+    caption = f"The share of {notation.future}s at each date."
+    caption += " Shading shows how precisely it is known." * (not notation.past)
     if not fan.mean.any():
         caption = f"It happened in none of the {count(fan.paths, notation.future)} followed."
     return Chart(name, _title(quantity), caption, draw, idle=not fan.mean.any())
@@ -106,7 +115,7 @@ def _fan(name: str, quantity: Quantity, fan: Fan, notation: Notation) -> Chart:
             if level == 0.5:
                 lines["median"] = row, {"color": BLUE, "linewidth": 2}
             elif not paired:
-                lines[f"{100 * level:g}% quantile"] = row, {"linewidth": 1.2}
+                lines[f"{notation.typed(level, SHARE)} quantile"] = row, {"linewidth": 1.2}
         lines["average"] = fan.mean, {"color": INK, "linewidth": 1.2, "linestyle": "--"}
     else:
         lines["average"] = fan.mean, {"color": BLUE, "linewidth": 2}
@@ -144,7 +153,7 @@ def _overlay(key: str, quantity: Quantity, fans: dict[str, Fan], notation: Notat
                 axes.plot(
                     fan.times, fan.quantiles[level], color=colour, linewidth=1, linestyle="--"
                 )
-            if chance:
+            if chance and not notation.past:
                 edges = _interval(fan)
                 axes.fill_between(fan.times, *edges, color=colour, alpha=0.2, linewidth=0)
         if chance:
@@ -153,7 +162,8 @@ def _overlay(key: str, quantity: Quantity, fans: dict[str, Fan], notation: Notat
         legend(axes, entries)
 
     if chance:
-        caption = f"The share of {notation.future}s at each date. Shading is the 95% interval."
+        caption = f"The share of {notation.future}s at each date."
+        caption += " Shading is the 95% interval." * (not notation.past)
     else:
         caption = f"Thick lines are {'medians' if 0.5 in levels else 'averages'}."
     for low, high in band:

@@ -1,6 +1,7 @@
 """A scenario as TOML, to be read on a page and run again."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,8 @@ from mcsim.formats.stored import Json
 
 _LOCAL = ("checkpoint", "scheduler", "threads")
 """Keys of `[run]` that describe the author's machines, and change no figure."""
+_WIDTH = 90
+"""A longer line would wrap on paper, and break when it is copied from a PDF."""
 
 
 def as_toml(scenario: Mapping[str, Any]) -> str:
@@ -17,20 +20,40 @@ def as_toml(scenario: Mapping[str, Any]) -> str:
     return _table({**scenario, "run": run}, "").strip()
 
 
-def _table(table: Mapping[str, Json], path: str) -> str:
-    """As tomli-w would write it, but with each list of numbers on one line and not a page."""
-    table = _given(table)
-    nested = {key: value for key, value in table.items() if isinstance(value, dict)}
-    text = f"\n[{path}]\n" if path else ""
-    text += "".join(f"{_key(k)} = {_lines(v)}\n" for k, v in table.items() if k not in nested)
-    return text + "".join(_table(v, f"{path}.{_key(k)}".lstrip(".")) for k, v in nested.items())
+def _table(table: Mapping[str, Json], path: str, brackets: str = "[{}]") -> str:
+    """As tomli-w would write it, but with each list of numbers on a line or two and not a page."""
+    own, nested = "", ""
+    for key, value in _given(table).items():
+        inner = f"{path}.{_key(key)}".lstrip(".")
+        if isinstance(value, dict):
+            nested += _table(value, inner)
+        elif isinstance(value, list) and value and all(isinstance(x, dict) for x in value):
+            nested += "".join(_table(x, inner, "[[{}]]") for x in value)  # type: ignore[arg-type]
+        else:
+            own += _folded(f"{_key(key)} = ", value) + "\n"
+    needed = path and (own or not nested or brackets != "[{}]")
+    return f"\n{brackets.format(path)}\n" * bool(needed) + own + nested
 
 
-def _lines(value: Json) -> str:
-    """With a line for each row of a matrix, or for each table of a list."""
-    if isinstance(value, list) and value[1:] and isinstance(value[0], list | dict):
-        return "[\n" + "".join(f"  {toml_value(entry)},\n" for entry in value) + "]"
-    return toml_value(value)
+def _folded(start: str, value: Json) -> str:
+    """With a line for each row of a matrix, and other breaks only where TOML allows them."""
+    if isinstance(value, list) and value[1:] and isinstance(value[0], list):
+        return f"{start}[\n" + "".join(f"{_folded('  ', row)},\n" for row in value) + "]"
+    text = toml_value(value)
+    if len(start + text) <= _WIDTH or not isinstance(value, list | str):
+        return start + text
+    if isinstance(value, list):
+        pieces, end = ["[", *(f"{toml_value(x)}, " for x in value), "]"], ""
+    else:  # a backslash joins lines, and drops the spaces that start the next
+        pieces, end = ['"""', *re.findall(r" *(?:\\u.{4}|\\.|[^ ])? *", text[1:-1]), '"""'], "\\"
+    lines = [start + "".join(pieces[:2])]
+    for piece in pieces[2:]:
+        if len(lines[-1] + piece) < _WIDTH:
+            lines[-1] += piece
+        else:
+            lines[-1] += end
+            lines.append(f"  {piece}")
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _given(table: Mapping[str, Json]) -> dict[str, Json]:

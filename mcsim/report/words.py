@@ -1,6 +1,7 @@
 """Names and numbers, written for a reader who is not a statistician."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,7 @@ from mcsim.estimators.output import Output
 from mcsim.formats import wording
 from mcsim.formats.stored import Json
 from mcsim.report.canvas import MINUS
-from mcsim.report.notation import Notation, in_percent
+from mcsim.report.notation import Notation, in_percent, is_money
 from mcsim.results.base import interval
 from mcsim.results.result import Result
 from mcsim.results.statistic import parts
@@ -25,6 +26,9 @@ MARGINS = (
     f"± is one standard error, which shows {_PRECISION} The 95% interval reaches about twice as "
     "far. Where it reaches much further, as for a chance of 0% or 100%, it is given in brackets."
 )
+AT_THE_END = re.compile(" at the end(?=,|$)")
+_WITH_THE = re.compile(r"(\w+ ratio|liability|surplus|reserve|share in|guaranteed|pension)\b")
+"""The labels that need an article."""
 _BANDS = (0.05, 0.25)
 _STATISTICS = {
     "std": "standard deviation",
@@ -54,7 +58,28 @@ def label(result: Result, name: str) -> str:
     quantity = about(result, name)
     # An amount per unit is written as money, so the unit must be too.
     one = Notation.of(result.scenario).number(1, quantity) if quantity.unit == "money" else "1"
-    return str(quantity.label).replace(" per 1 ", f" per {one} ")
+    return str(quantity.label).replace(" per 1 paid", f" per {one} paid")
+
+
+def subject(quantity: Quantity) -> str:
+    """An output's label for any date: "Wealth" for "Wealth at the end"."""
+    return AT_THE_END.sub("", str(quantity.label))
+
+
+def in_sentence(label: str) -> str:
+    """Such as "wealth", "the funding ratio" or "the present value of spending"."""
+    text = lowered(label)
+    what = text.removesuffix(", present value")
+    return "the present value of " * (what != text) + "the " * bool(_WITH_THE.match(what)) + what
+
+
+def terms(result: Result, quantity: Quantity) -> str:
+    """Such as "in 2026 prices". It is empty where the lead has said so for all amounts."""
+    real = result.scenario["run"]["terms"] == "real"
+    if quantity.real:
+        prices = Notation.of(result.scenario).prices
+        return f"in {prices}" if is_money(quantity) else "after inflation"
+    return "not adjusted for inflation" * (real and quantity.unit == "money")
 
 
 def measures_first(result: Result, names: Iterable[str]) -> list[str]:
@@ -72,7 +97,10 @@ def written(estimate: Estimate, quantity: Quantity) -> tuple[str, str]:
     if not math.isfinite(estimate):
         return "n/a", "n/a"
     value, sign = shown(estimate, quantity)
-    return value.digits()[0] + sign, interval(value) + sign * math.isfinite(value.stderr)
+    ends = interval(value)
+    if quantity.unit == "chance" and estimate in (0, 1):  # the bound is all that is known
+        ends = " to ".join(map(trimmed, ends.split(" to ")))
+    return value.digits()[0] + sign, ends + sign * math.isfinite(value.stderr)
 
 
 def with_margin(estimate: Estimate, quantity: Quantity) -> str:
@@ -84,7 +112,7 @@ def with_margin(estimate: Estimate, quantity: Quantity) -> str:
         return f"{wording.figure(value, 3)}{sign} ± ?"
     if quantity.unit == "chance" and estimate in (0, 1) and value.ci[0] < value.ci[1]:
         # All paths agree, so the standard error would claim a certainty that they cannot give.
-        return f"{value:.0f}% ({interval(value)}%)"
+        return f"{value:.0f}% ({written(estimate, quantity)[1]})"
     text = str(value)
     if "(" in text:
         return f"{text.partition(' (')[0]}{sign} ({interval(value)}{sign})"
@@ -177,6 +205,8 @@ def _terms(result: Result) -> str:
 
 
 def present_values(result: Result) -> str:
+    if result.scenario["strategy"]["type"] == "mean-variance":
+        return "The reward is discounted to the start at the investor's rate of impatience."
     if result.scenario["market"].get("cash") == 0:
         return "Present values are plain sums of the amounts paid, since cash earns nothing here."
     instead = ", and not adjusted for inflation" * (result.scenario["run"]["terms"] == "real")

@@ -15,6 +15,7 @@ from mcsim.core.named import PerAsset
 from mcsim.core.quantity import Quantity
 from mcsim.core.setup import Setup
 from mcsim.core.strategy import Approximation, Strategy
+from mcsim.data.terms.cash_flows import CashFlowFile
 from mcsim.data.terms.schedule import LONGEST
 from mcsim.kernels.shapes import Flag, Number
 from mcsim.kernels.table import Table
@@ -115,6 +116,16 @@ class PensionPlan(Strategy[State, Plan]):
             liability=liability,
             contributions=setup.per_step(self.contributions),
         )
+
+    def _from_files(self) -> dict[str, object]:
+        """Running totals of benefits that came from a file, for a report."""
+        if not isinstance(self.benefits, CashFlowFile):
+            return {}
+        times, amounts = self.benefits.read()
+        last = float(min(times.max(), self.last_year or LONGEST))
+        until = [*(year for year in (1, 5, 10, 20, 30, 50) if year < last), last]
+        totals = [float(f"{amounts[times <= year + 1e-9].sum():.4g}") for year in until]
+        return {"benefits": self.benefits.to_dict() | {"until": until, "totals": totals}}
 
     def init(self, setup: Setup) -> State:
         liability, ratio = (

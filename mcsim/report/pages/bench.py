@@ -9,7 +9,7 @@ from mcsim.formats.tables import Rows
 from mcsim.formats.wording import count
 from mcsim.report import bars
 from mcsim.report.canvas import Chart, legend, literal
-from mcsim.report.notation import rounded
+from mcsim.report.digits import rounded
 from mcsim.report.page import Page, Section
 from mcsim.results.bench import Bench, Machines
 

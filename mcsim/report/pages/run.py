@@ -10,6 +10,8 @@ from mcsim.report.sections.accuracy import checks, doubts, step_size
 from mcsim.report.sections.risks import worst
 from mcsim.results.result import Result
 
+_FEW = 100
+
 
 def page(result: Result) -> Page:
     scenario, notation = result.scenario, Notation.of(result.scenario)
@@ -41,6 +43,9 @@ def page(result: Result) -> Page:
         done, planned = result.run["paths"], scenario["run"]["paths"]
         stopped = f"after {done:,} of its {planned:,} {notation.future}s"
         warnings.insert(0, f"The simulation was stopped early, {stopped}, so it is less precise.")
+    if result.run["paths"] < _FEW and not notation.past:
+        few = count(result.run["paths"], notation.future)
+        warnings.append(f"With only {few}, every figure is rough, and bad cases may be missed.")
     return Page(
         title=notation.title(_title(result, notation)),
         lead=_lead(result, notation),
@@ -71,9 +76,12 @@ def _lead(result: Result, notation: Notation) -> str:
     start = ""
     for name, fan in list(result.tracked.items())[:1]:
         quantity = result.quantity(name)
-        if quantity.unit in ("money", "share") and fan.stderr[0] == 0 and fan.mean[0] != 0:
+        # What is left of a start at nothing is the rounding of larger amounts.
+        given = fan.stderr[0] == 0 and abs(fan.mean[0]) > 1e-4 * abs(fan.mean[1])
+        if quantity.unit in ("money", "share") and given and " per " not in str(quantity.label):
+            subject = words.in_sentence(words.subject(quantity))
             first = notation.number(fan.mean[0], quantity)
-            start = f"{through_time.subject(quantity)} starts at {first}. "
+            start = f"{subject[:1].upper()}{subject[1:]} starts at {first}. "
     caveat = "The results follow from the assumptions listed below, and are not a promise."
     return f"{start}We followed the strategy through {words.setting(result, brief=True)} {caveat}"
 

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from mcsim.estimators.estimate import Estimate
 from mcsim.report import words
 from mcsim.report.canvas import GREY, INK, Chart
-from mcsim.report.notation import Notation, rounded
+from mcsim.report.digits import rounded
+from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Page, Section
 from mcsim.report.pages import study
 from mcsim.report.sections import curves, figures

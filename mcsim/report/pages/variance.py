@@ -10,7 +10,8 @@ from mcsim.estimators.estimate import Estimate
 from mcsim.formats.tables import Rows
 from mcsim.report import bars
 from mcsim.report.canvas import INK, Chart, legend
-from mcsim.report.notation import Notation, rounded
+from mcsim.report.digits import rounded
+from mcsim.report.notation import Notation
 from mcsim.report.page import Page, Section
 from mcsim.report.pages.study import REPRODUCE, command
 from mcsim.report.sections import assumptions, cautions

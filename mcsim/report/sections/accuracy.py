@@ -8,7 +8,7 @@ from mcsim.estimators.output import Output
 from mcsim.formats.tables import Rows
 from mcsim.formats.wording import figure
 from mcsim.report import words
-from mcsim.report.notation import Notation
+from mcsim.report.notation import SHARE, Notation
 from mcsim.report.page import Block, Section
 from mcsim.results.result import Result
 
@@ -26,7 +26,8 @@ def sampling_errors(result: Result) -> Section:
     ranges = _ranges(result)
     unsure = any("?" in cell for row in ranges for cell in row[1:])
     footnote = (
-        "A quantile is the value that this share of outcomes do not exceed. ± is one standard "
+        "A quantile is the value that this share of outcomes do not exceed. The worst are the "
+        "lowest, or the highest where less is better. ± is one standard "
         f"error{', and ? says that too few lie that far out to tell' * unsure}."
     )
     blocks = [Block("", rows) for rows in (means, ranges) if rows[1:] and result.run["paths"] > 1]
@@ -55,15 +56,22 @@ def _ranges(result: Result) -> Rows:
     levels = sorted({level for output in amounts.values() for level in output.quantiles})
     if bands := words.bands(levels):
         levels = [level for level in levels if level in (0.5, *bands[0])]
-    lowest = [level for level in levels[:1] if level < 0.5]
-    header = ["", *("Median" if p == 0.5 else f"{100 * p:g}% quantile" for p in levels)]
-    header += [*(f"Average of lowest {100 * p:g}%" for p in lowest), "Standard deviation"]
-    rows = [header]
+    tails = [level for level in levels[:1] if level < 0.5]
+    header = ["", *("Median" if p == 0.5 else f"{_percent(p)} quantile" for p in levels)]
+    rows = [[*header, *(f"Average of worst {_percent(p)}" for p in tails), "Standard deviation"]]
     for name, output in amounts.items():
-        values = *map(output.quantile, levels), *map(output.expected_shortfall, lowest), output.std
+        worst = (
+            output.upper_shortfalls if output.quantity.direction < 0 else output.expected_shortfalls
+        )
+        means = (worst.get(p, worst.get(round(p, 12), Estimate.missing())) for p in tails)
+        values = *map(output.quantile, levels), *means, output.std
         cells = (words.with_margin(value, output.quantity) for value in values)
         rows.append([words.label(result, name), *cells])
     return rows
+
+
+def _percent(level: float) -> str:
+    return Notation.of({}).typed(level, SHARE)
 
 
 def formulas(result: Result) -> Section:

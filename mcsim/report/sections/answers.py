@@ -1,18 +1,14 @@
 """The first page: each of a run's figures in a sentence or two."""
 
 import math
+import re
 
-from mcsim.core.quantity import Quantity
 from mcsim.estimators.output import Output
 from mcsim.report import words
-from mcsim.report.notation import Notation, is_money
+from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Section
-from mcsim.report.sections import glossary
+from mcsim.report.sections import glossary, questions
 from mcsim.results.result import Result
-from mcsim.scenarios.measure import Measure
-
-_TAKES = {"lowest": "the lowest level of", "highest": "the highest level of"}
-_TAKES |= {"mean": "the average level of"}
 
 
 def sections(result: Result) -> list[Section]:
@@ -55,31 +51,41 @@ def title(result: Result, name: str) -> str:
     label, run = words.label(result, name), result.scenario["run"]
     if name in run.get("measures", {}):
         return label
-    return label.replace(" at the end", f" {Notation.of(result.scenario).at(run['years'])}")
+    return words.AT_THE_END.sub(f" {Notation.of(result.scenario).at(run['years'])}", label)
 
 
-def terms(result: Result, quantity: Quantity) -> str:
-    """Such as "in 2026 prices". It is empty where the lead has said so for all amounts."""
-    real = result.scenario["run"]["terms"] == "real"
-    if quantity.real:
-        prices = Notation.of(result.scenario).prices
-        return f"in {prices}" if is_money(quantity) else "after inflation" * (not real)
-    return "not adjusted for inflation" * (real and quantity.unit == "money")
+def with_ages(result: Result, name: str, text: str, form: str = "{} (age {:g})") -> str:
+    """If a figure counts years from the start, each number of years is followed by the age then."""
+    age, asked = Notation.of(result.scenario).given.start_age, questions.measure(result, name)
+    from_start = (asked.of if asked else name) in ("years_funded", "exit_time")
+    from_start |= asked is not None and asked.take == "first-passage"
+    if age is None or not from_start or result.quantity(name).unit != "years":
+        return text
+    return re.sub(r"([\d.]+) years?", lambda x: form.format(x[0], age + float(x[1])), text)
 
 
 def _answer(result: Result, name: str) -> Headline:
+    found = _in_words(result, name)
+    if result[name].probability:
+        return found
+    value, text = (with_ages(result, name, x) for x in (found.value, found.text))
+    return found._replace(value=value, text=text)
+
+
+def _in_words(result: Result, name: str) -> Headline:
     output, quantity = result[name], result.quantity(name)
     notation, heading = Notation.of(result.scenario), title(result, name)
     about, single = _meaning(result, name), result.run["paths"] == 1
     if output.nonfinite:
         return Headline(heading, "No figure", text="It could not be worked out.", about=about)
     if output.probability and single and output.mean in (0, 1):
+        about = about.replace(notation.chance_that.capitalize(), "Whether")
         return Headline(heading, "Yes" if output.mean else "No", about=about)
     if output.probability:
         answer = _chance(heading, output, notation)
         meaning = answer.meaning * (not about)
         return answer._replace(meaning=meaning, text=f"{about} {answer.text}".strip())
-    basis = terms(result, quantity)
+    basis = words.terms(result, quantity)
     if single or is_level(output):
         value = notation.number(0 if _is_zero(output) else output.mean, quantity)
         everywhere = f"The same in every {notation.future}." * (not single)
@@ -96,7 +102,8 @@ def _answer(result: Result, name: str) -> Headline:
 def _chance(heading: str, output: Output, notation: Notation) -> Headline:
     chance, (low, high) = output.estimate, output.ci
     if chance == 0:
-        bound = f" The chance is likely below {notation.percent(high, 1)}." * (0 < high < 1)
+        known = 0 < high < 1 and not notation.past
+        bound = f" The chance is likely below {notation.bound(high)}." * known
         return Headline(heading, "Not seen", text=f"It happened in no {notation.future}.{bound}")
     if chance == 1:
         return Headline(heading, "Always", text=f"It happened in every {notation.future}.")
@@ -104,7 +111,8 @@ def _chance(heading: str, output: Output, notation: Notation) -> Headline:
     rough = high - low > 0.4 * min(chance, 1 - chance) and not notation.past
     ends = " and ".join(notation.percent(end) for end in (low, high))
     text = f"A rough figure: it is likely between {ends}." * rough
-    return Headline(heading, notation.chance(chance).capitalize(), "chance", text)
+    what = "of periods" if notation.past else "chance"
+    return Headline(heading, notation.chance(chance).capitalize(), what, text)
 
 
 def _spread(output: Output, notation: Notation) -> str:
@@ -116,7 +124,9 @@ def _spread(output: Output, notation: Notation) -> str:
         most = f"{words.out_of(levels[1] - levels[0])} {notation.future}s"
         if low == high:
             return f"It is {low} in at least {most}."
-        return f"In {most} it is between {low} and {high}."
+        # Many paths can lie right on an end, such as zero, and so can the outermost of few.
+        tied = not all(0 < end.stderr < math.inf for end in ends)
+        return f"In {'at least ' * tied}{most} it is between {low} and {high}."
     # Without a pair of quantiles, the one that is nearest to the worst 1 in 20.
     worst = 0.95 if output.quantity.direction < 0 else 0.05
     for level in sorted(output.quantiles.keys() - {0.5}, key=lambda p: abs(p - worst))[:1]:
@@ -154,7 +164,9 @@ def _footnote(result: Result, level: list[str], shown: list[str]) -> str:
         if labels
     ]
     varying = [result[name] for name in shown if not is_level(result[name])]
-    if any(0.5 in output.quantiles and not output.probability for output in varying):
+    priced = result.scenario["run"]["measure"] != "real-world"
+    middling = [x for x in varying if not (priced and x.quantity.unit == "present value")]
+    if any(0.5 in output.quantiles and not output.probability for output in middling):
         sentences.append(f"The median is the middle outcome of all the {notation.future}s.")
     if any(output.quantity.unit == "present value" for output in varying):
         sentences.append(words.present_values(result))
@@ -163,48 +175,14 @@ def _footnote(result: Result, level: list[str], shown: list[str]) -> str:
 
 def _meaning(result: Result, name: str) -> str:
     notation, run = Notation.of(result.scenario), result.scenario["run"]
-    if name in run.get("measures", {}):
-        measure = Measure.from_value(run["measures"][name])
-        text = _question(result, measure, result.quantity(name))
-        if measure.given:
-            text += (
-                f", counting only {notation.future}s with “{words.label(result, measure.given)}”"
-            )
-        return f"{text[:1].upper()}{text[1:]}."
+    if asked := questions.measure(result, name):
+        return questions.sentence(result, name, asked)
     part = glossary.known("strategy", result.scenario["strategy"]) or {}
+    dates = {"at": notation.at(run["years"]), "by": notation.during(0, run["years"])}
     text = part.get("outputs", {}).get(name, "")
-    return text.format(at=notation.at(run["years"]), by=notation.during(0, run["years"]))
-
-
-def _question(result: Result, measure: Measure, quantity: Quantity) -> str:
-    """What a measure asks, from its definition."""
-    notation, source = Notation.of(result.scenario), result.quantity(measure.of)
-    end = result.scenario["run"]["years"] if measure.end is None else measure.end
-    subject, during = words.lowered(str(source.label)), f" {notation.during(measure.start, end)}"
-    dated = measure.of in result.tracked or measure.of not in result or measure.end is not None
-    side, basis = "above" if measure.side > 0 else "below", ""
-    if measure.side and measure.take != "drawdown":
-        basis = terms(result, source.replace({"real": quantity.real}))
-    level = f"{side} {notation.number(measure.level, source, 6)}{f' ({basis})' * bool(basis)}"
-    if measure.take == "first-passage":
-        return (
-            f"how long until {subject} is first {level}, counted no later than {notation.date(end)}"
-        )
-    if measure.take == "share-of-time":
-        return f"the share of the time that {subject} is {level},{during}"
-    if measure.take == "drawdown":
-        if not measure.side:
-            return f"the largest fall in {subject} from an earlier peak,{during}"
-        falls = "falls by more than" if measure.side > 0 else "never falls by as much as"
-        size = notation.number(measure.level, Quantity(unit="share"), 6)
-        fall = f"{subject} {falls} {size} from an earlier peak"
-        return f"the chance that {fall}{', after inflation,' * quantity.real}{during}"
-    at = f" {notation.at(end)}" * dated
-    if measure.take != "last":
-        subject, at = f"{_TAKES[measure.take]} {subject}{during}", ""
-    if measure.side:
-        return f"the chance that {subject} is {level}{at}"
-    return f"{'the chance of ' * (quantity.unit == 'chance')}{subject}{at}"
+    return text.format(
+        **dates, end=notation.date(run["years"]), chance=notation.chance_that.capitalize()
+    )
 
 
 def _joined(*texts: str) -> str:

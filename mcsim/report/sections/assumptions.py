@@ -27,10 +27,11 @@ def section(
     read: Table | None = None,
     title: str = _TITLE,
 ) -> Section:
-    """Of a stored scenario, with a result's `described`, and the figures that its market `read`."""
+    """Of a stored scenario, with a result's `described`, and the figures `read` from files."""
     market = {**scenario["market"], **(read or {})}
+    strategy = {**scenario["strategy"], **market.pop("strategy", {})}
     sheet = _Sheet(Writer(Notation.of(scenario), _assets(market)), described or {})
-    sheet.add("strategy", scenario["strategy"], "The strategy", "strategy")
+    sheet.add("strategy", strategy, "The strategy", "strategy")
     sheet.add("market", market, "The market", "market")
     if assumed := scenario["run"].get("assume"):
         # Its values per asset would be mistaken for the market's in the table of assets.
@@ -78,7 +79,9 @@ class _Sheet:
                 continue
             if inner := _tables_in(value, entry):
                 for i, each in enumerate(inner, 1):
-                    label = glossary.key_title(name) + f" {i}" * (len(inner) > 1)
+                    bundled = part is not None or "type" in each
+                    label = glossary.key_title(name) if bundled else entry.label
+                    label += f" {i}" * (len(inner) > 1)
                     if path.count(".") and name == "mortality":
                         label += f" ({title[:1].lower()}{title[1:]})"
                     self.add(name, each, label, f"{path}.{name}", shared and len(inner) == 1)
@@ -101,12 +104,12 @@ class _Sheet:
         columns = self.columns
         names = dict.fromkeys(name for column in columns.values() for name in column)
         rows = [[name, *(column.get(name, "") for column in columns.values())] for name in names]
-        return Block("The assets", [["", *columns], *rows] if rows else ())
+        return Block("The assets", [["", *columns], *rows] if rows else (), typed=True)
 
     def _entry(self, part: Table | None, name: str, table: Table, path: str) -> Entry:
         if part is None:
             return Entry.of(name, self.described.get(f"{path}.{name}"))
-        return glossary.entry(part, name, table)
+        return self.writer.priced(glossary.entry(part, name, table), table)
 
     def _pair(self, value: object, entry: Entry) -> tuple[str, str]:
         if entry.negative and isinstance(value, float) and value < 0:
@@ -139,7 +142,7 @@ class _Sheet:
             [name, *(self._cell(x, entry, j > i) for j, x in enumerate(row))]
             for i, (name, row) in enumerate(zip(names, matrix, strict=True))
         ]
-        return Block(title, rows, matrix=True)
+        return Block(title, rows, matrix=True, typed=True)
 
     def _cell(self, value: float, entry: Entry, above_diagonal: bool) -> str:
         if not entry.pairs:
@@ -148,7 +151,7 @@ class _Sheet:
 
 
 def _is_idle(value: object, entry: Entry, table: Table) -> bool:
-    unused = any(table.get(field) != needed for field, needed in entry.only.items())
+    unused = any(table.get(field) not in needed for field, needed in entry.only.items())
     return unused or value in (None, [], {}, entry.usual)
 
 

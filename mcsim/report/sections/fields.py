@@ -8,7 +8,8 @@ from mcsim.core.quantity import Quantity
 from mcsim.formats import wording
 from mcsim.formats.stored import Json
 from mcsim.report import words
-from mcsim.report.notation import MONEY, PLAIN, SHARE, Notation, rounded
+from mcsim.report.digits import rounded
+from mcsim.report.notation import MONEY, PLAIN, SHARE, Notation
 from mcsim.report.sections import glossary
 from mcsim.report.sections.glossary import Entry, Table, Writer
 from mcsim.results.result import Result
@@ -40,15 +41,13 @@ class Field(NamedTuple):
         speaks_for_itself = context in _PLAIN_PARTS and len(label.split()) > 3
         if context and not (entry.along or speaks_for_itself or label.startswith(context)):
             label = context if label == "Amount" else f"{context}: {words.lowered(label)}"
-        if entry.unit == "money" and table.get("indexed") is True:
-            entry = entry._replace(after=f"{entry.after} in {writer.notation.prices}".strip())
-        return cls(label, entry, writer, name, -1 if out else 1)
+        return cls(label, writer.priced(entry, table), writer, name, -1 if out else 1)
 
     @property
     def quantity(self) -> Quantity:
         return _QUANTITIES.get(self.entry.unit, PLAIN)
 
-    def text(self, value: Any, digits: int = 6, bare: bool = False) -> str:
+    def text(self, value: Any, digits: int = 14, bare: bool = False) -> str:
         """Such as "€30,000 a year", or if it is `bare`, "€30,000"."""
         if isinstance(value, dict) and "type" in value:
             return glossary.type_title(self.key, value)

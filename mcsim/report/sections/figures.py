@@ -1,6 +1,5 @@
 """What a reader calls the figures that a study looks at, and their values in words."""
 
-import math
 from collections.abc import Sequence
 
 from mcsim.core.quantity import Quantity
@@ -82,8 +81,7 @@ def written(value: Estimate, quantity: Quantity, notation: Notation) -> str:
         return notation.number(value, quantity)
     if notation.past or not value == 0 < value.ci[1] < 1:
         return notation.percent(value)
-    digit = 10 ** math.floor(math.log10(value.ci[1]))
-    return f"under {notation.percent(math.ceil(value.ci[1] / digit) * digit)}"
+    return f"under {notation.bound(value.ci[1])}"
 
 
 def gap(difference: Estimate, quantity: Quantity, notation: Notation) -> str:

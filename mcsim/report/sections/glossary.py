@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from mcsim.core.quantity import Quantity
 from mcsim.formats.wording import count, figure
 from mcsim.report import words
+from mcsim.report.digits import as_typed
 from mcsim.report.notation import MONEY, SHARE, Notation
 
 Table = Mapping[str, Any]
-_DIGITS = 6
 _LONGEST = 12
 """A longer list shows only its two ends."""
 _QUANTITIES = {"money": MONEY, "percent": SHARE, "years": Quantity(unit="years")}
@@ -27,7 +27,7 @@ class Entry(NamedTuple):
 
     label: str
     unit: str = ""
-    """money, percent, points, years, date, file, asset, text, or given (yes, if there is one)."""
+    """money, percent, points, years, date, deadline, file, asset, ordinal, text or given."""
     after: str = ""
     """Words that follow a number, such as "a year"."""
     words: Mapping[str, str] = MappingProxyType({})
@@ -37,7 +37,7 @@ class Entry(NamedTuple):
     usual: object = None
     """A value that is not worth a line."""
     only: Table = MappingProxyType({})
-    """The values of other fields without which this one has no effect."""
+    """For other fields, the values without one of which this one has no effect."""
     unit_by: Mapping[str, Mapping[str, str]] = MappingProxyType({})
     """The unit, by the value of another field."""
     column: str = ""
@@ -113,6 +113,12 @@ class Writer(NamedTuple):
             return _text(str(value), entry)
         return f"{self._number(value, entry.unit)} {entry.after}".strip()
 
+    def priced(self, entry: Entry, table: Table) -> Entry:
+        """An amount that rises with inflation does so from time 0, whenever it is first paid."""
+        if entry.unit != "money" or table.get("indexed") is not True:
+            return entry
+        return entry._replace(after=f"{entry.after} in {self.notation.prices}".strip())
+
     def series(self, values: Sequence[Any], entry: Entry, places: Sequence[str]) -> str:
         """A line for each place. With one value more, the first holds below the first place."""
         texts = [self._mix(value, entry) for value in values]
@@ -128,13 +134,19 @@ class Writer(NamedTuple):
     def _number(self, value: float, unit: str) -> str:
         if unit == "date":
             return self.notation.at(value)
+        if unit == "deadline":
+            return self.notation.during(0, value)
         if unit == "points":
             return count(round(100 * value, 10), "percentage point")
+        if unit == "ordinal":
+            return f"{value + 1:g}"
         if unit == "asset" and value in range(len(self.assets)):
             return self.assets[int(value)]
         if unit in _QUANTITIES:
-            return self.notation.number(value, _QUANTITIES[unit], _DIGITS)
-        return str(value) if isinstance(value, int) else words.signed(figure(value, _DIGITS))
+            return self.notation.typed(value, _QUANTITIES[unit])
+        return (
+            str(value) if isinstance(value, int) else words.signed(figure(value, as_typed(value)))
+        )
 
     def _table(self, table: Table, entry: Entry) -> str:
         """An amount that varies in time, or values by name."""

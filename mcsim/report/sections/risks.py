@@ -11,7 +11,7 @@ from mcsim.formats.wording import outcome
 from mcsim.report import through_time, words
 from mcsim.report.notation import Notation
 from mcsim.report.page import Block, Section
-from mcsim.report.sections import answers
+from mcsim.report.sections import answers, questions
 from mcsim.results.result import Result
 
 _SIDES = {1: ["low"], -1: ["high"], 0: ["low", "high"]}
@@ -43,54 +43,53 @@ def section(result: Result) -> Section:
     return Section("If things go badly", text, blocks=shown, footnote=footnote)
 
 
-def _levels(stored: Collection[float]) -> list[float]:
-    """The shares of paths in a tail, from the mildest."""
+def _levels(stored: Collection[float], paths: int) -> list[float]:
+    """The shares of paths in a tail, from the mildest. A tail holds at least one path."""
     tails = sorted({round(min(p, 1 - p), 12) for p in stored} - {0.5}, reverse=True)
-    return tails[-_MOST_LEVELS:]
+    return [p for p in tails if p * paths > 1 - 1e-9][-_MOST_LEVELS:]
 
 
 def _at(values: Mapping[float, Estimate], level: float) -> Estimate:
     return next((x for p, x in values.items() if abs(p - level) < 1e-12), Estimate.missing())
 
 
-def _cells(
-    quantiles: Mapping[float, Estimate], side: str, quantity: Quantity, notation: Notation
-) -> list[str]:
+def _bounds(quantiles: Mapping[float, Estimate], levels: list[float], side: str) -> list[Estimate]:
     """The median, and the bound of each tail."""
-    cells = [notation.number(_at(quantiles, 0.5), quantity)]
-    for level in _levels(quantiles):
-        cells.append(
-            notation.number(_at(quantiles, level if side == "low" else 1 - level), quantity)
-        )
-    return cells
+    return [_at(quantiles, p if side == "low" else 1 - p) for p in (0.5, *levels)]
 
 
-def _header(stored: Collection[float]) -> list[str]:
-    return ["", "Median", *(f"Worst {words.out_of(p, 'in')}" for p in _levels(stored))]
+def _header(levels: list[float]) -> list[str]:
+    return ["", "Median", *(f"Worst {words.out_of(p, 'in')}" for p in levels)]
+
+
+def _block(title: str, rows: list[list[str]]) -> Block:
+    """Without the columns that the simulation did not record for any row."""
+    kept = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"n/a"}]
+    return Block(title, [list(row) for row in zip(*kept, strict=True)] if kept[1:] else ())
 
 
 def _outputs(result: Result, names: list[str]) -> Block:
-    notation, stored = Notation.of(result.scenario), result.scenario["run"]["quantiles"]
-    levels = _levels(stored)
+    notation = Notation.of(result.scenario)
+    levels = _levels(result.scenario["run"]["quantiles"], result.run["paths"])
     deep = [0.05] if 0.05 in levels else levels[-1:]
-    rows = [_header(stored) + [f"Average of the worst {words.out_of(p, 'in')}" for p in deep]]
+    rows = [_header(levels) + [f"Average of the worst {words.out_of(p, 'in')}" for p in deep]]
     for name in names if levels else ():
         output, quantity = result[name], result.quantity(name)
-        sides = _SIDES[quantity.direction]
-        for side in sides:
+        for side in _SIDES[quantity.direction]:
             means = output.expected_shortfalls if side == "low" else output.upper_shortfalls
-            label = _label(result, answers.title(result, name), quantity)
-            label += f": {side} end" * (quantity.direction < 1)
-            cells = _cells(output.quantiles, side, quantity, notation)
-            rows.append([label, *cells, *(notation.number(_at(means, p), quantity) for p in deep)])
-    return Block("", rows)
+            remarks = [f"if {side} is bad" * (not quantity.direction), _terms(result, quantity)]
+            remark = ", ".join(filter(None, (*remarks, questions.condition(result, name))))
+            values = _bounds(output.quantiles, levels, side) + [_at(means, p) for p in deep]
+            (cells,) = notation.table([values], quantity)
+            cells = [answers.with_ages(result, name, x, "{}\nage {:g}") for x in cells]
+            rows.append([f"{answers.title(result, name)}\n{remark}".strip(), *cells])
+    return _block("", rows)
 
 
-def _label(result: Result, label: str, quantity: Quantity) -> str:
-    """With its terms, where they are not those of the run."""
+def _terms(result: Result, quantity: Quantity) -> str:
+    """Where they are not those of the run."""
     differs = quantity.real != (result.scenario["run"]["terms"] == "real")
-    basis = answers.terms(result, quantity) * differs
-    return label + f" ({basis})" * bool(basis)
+    return words.terms(result, quantity) * differs
 
 
 def _by_date(result: Result) -> Block | None:
@@ -99,17 +98,17 @@ def _by_date(result: Result) -> Block | None:
     for name, fan in result.tracked.items():
         quantity = result.quantity(name)
         varies = np.nan_to_num(fan.stderr).any() and not through_time.is_constant(result, name)
-        if not (varies and quantity.direction and _levels(fan.quantiles)):
+        levels = _levels(fan.quantiles, fan.paths)
+        if not (varies and quantity.direction and levels):
             continue
-        rows, (side,) = [_header(fan.quantiles)], _SIDES[quantity.direction]
+        (side,), errors, values, dates = _SIDES[quantity.direction], fan.quantiles_stderr, [], []
         for i in _dates(fan):
-            errors = fan.quantiles_stderr
             at = {p: Estimate.around(x[i], errors[p][i]) for p, x in fan.quantiles.items()}
-            date = notation.date(fan.times[i])
-            rows.append([date[:1].upper() + date[1:], *_cells(at, side, quantity, notation)])
-        return Block(
-            _label(result, f"{through_time.subject(quantity)} along the way", quantity), rows
-        )
+            values.append(_bounds(at, levels, side))
+            dates.append(notation.date(fan.times[i]).capitalize())
+        rows = [[x, *row] for x, row in zip(dates, notation.table(values, quantity), strict=True)]
+        title = f"{words.subject(quantity)} along the way", _terms(result, quantity)
+        return _block(", ".join(filter(None, title)), [_header(levels), *rows])
     return None
 
 
@@ -127,14 +126,19 @@ def worst(result: Result, whose: str = "") -> Section:
     """The lowest paths, where the market names them."""
     notation = Notation.of(result.scenario)
 
-    def cell(name: str, value: float | None) -> str:
-        if isinstance(value, bool | None):
-            return outcome(value, 3)
-        return notation.number(value, result.quantity(name))
+    def column(name: str) -> list[str]:
+        values = [path["outputs"][name] for path in result.worst]
+        if any(isinstance(value, bool | None) for value in values):
+            return [answers.title(result, name), *(outcome(value, 3) for value in values)]
+        cells = notation.table([[value] for value in values], result.quantity(name))
+        return [answers.title(result, name), *(cell for (cell,) in cells)]
 
-    rows = [[w["label"], *(cell(k, w["outputs"][k]) for k in result.outputs)] for w in result.worst]
-    names = [words.label(result, name) for name in result.outputs]
     text, rolling = "The worst comes first.", result.scenario["market"].get("method") == "rolling"
     title = f"The worst {'periods of history' if rolling else 'scenarios'}{whose}"
-    table = [["Start" if rolling else "Scenario", *names], *rows]
-    return Section(title, text, table=table if len(rows) > 1 else ())
+    for name in [name for name, x in result.outputs.items() if not x.probability][:1]:
+        if result.quantity(name).direction < 1:  # they are chosen by it, whichever way is better
+            title = title.replace("worst", "lowest", 1)
+            text = f"They are those with the lowest “{answers.title(result, name)}”."
+    labels = ["Start" if rolling else "Scenario", *(path["label"] for path in result.worst)]
+    table = [list(row) for row in zip(labels, *map(column, result.outputs), strict=True)]
+    return Section(title, text, table=table if table[2:] else ())

@@ -59,7 +59,7 @@ def heading(result: Result, name: str) -> str:
     what = ["chance" if output.probability else middle]
     for low, high in bands[: not output.probability]:
         what.append(f"range of {words.out_of(high - low, 'in')}")
-    what += filter(None, [answers.terms(result, result.quantity(name))] * (not output.probability))
+    what += filter(None, [words.terms(result, result.quantity(name))] * (not output.probability))
     return f"{answers.title(result, name)}\n{', '.join(what)}"
 
 

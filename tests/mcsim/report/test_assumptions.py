@@ -48,7 +48,11 @@ def test_flows_and_a_glide_path_read_in_money_and_ages():
     shown = lists(tables("household", {"report.start_age": 40}))
     glide = shown["Investment: shares that change gradually"]
     assert glide == {"Share in risky assets": "90% at age 40\n40% at age 65"}
-    lump = {"Paid out of the fund": "£60,000", "When": "at age 55", "Rises with inflation": "yes"}
+    lump = {
+        "Paid out of the fund": "£60,000 in today's prices",
+        "When": "at age 55",
+        "Rises with inflation": "yes",
+    }
     assert shown["Payment 2: a lump sum"] == lump
 
 
@@ -79,7 +83,7 @@ def test_no_unit_is_guessed_for_a_users_own_fields():
     scenario = tables("merton") | {"strategy": own}
     shown = lists(scenario)
     assert shown["The strategy: Fund"] == {"Wealth": "2.5", "Fees": "0.03"}
-    assert shown["Paying off a deficit"] == {"Target": "0.9"}
+    assert shown["Recovery"] == {"Target": "0.9"}
     assert shown["Spending: a share of wealth"] == {"Share of wealth spent": "4% a year"}
     assert "“Fund” are shown as they were entered" in assumptions.section(scenario).text
     described = {"strategy.fees": mc.Quantity("Charge", "share")}
@@ -96,6 +100,33 @@ def test_figures_from_a_file_and_described_fields_are_stored(own_scenario, tmp_p
     assert shown["The assets"][1:] == [["bonds", "3%", "5%"]]
     assert shown["The market: expected returns and risks"]["Data file"] == "ours.csv"
     assert shown["The strategy: Own"]["Held"] == "80%"
+
+
+def test_a_curve_and_benefits_from_files_are_tabulated(tmp_path):
+    (tmp_path / "curve.csv").write_text("Term,Zero yield\n1,2%\n5,3%\n12,4%\n")
+    (tmp_path / "due.csv").write_text("Year,Amount\n1,10\n3,20\n7,5\n")
+    rate = {"type": "hull-white", "reversion": 0.1, "volatility": 0.01}
+    rate["curve"] = {"file": str(tmp_path / "curve.csv"), "compounding": "annual"}
+    plan = mc.load("pension-plan").to_dict()
+    plan["market"]["short_rate"], plan["strategy"]["benefits"] = rate, str(tmp_path / "due.csv")
+    run = {"years": 2, "paths": 64, "controls": False, "tracked_paths": 0}
+    result = mc.Result.from_dict(mc.simulate(mc.Scenario.from_value(plan), **run).to_dict())
+    shown = lists(result.scenario, read=result.run["read"])
+    *_, yields = shown["Interest rates: Hull and White's model"].values()
+    assert yields.startswith("1.98% for 1 year\n")
+    assert yields.endswith("\n3.92% for 12 years")
+    totals = "€10 million by 2028\n€30 million by 2032\n€35 million by 2034"
+    assert list(shown["Benefits"].values()) == ["due.csv", totals]
+
+
+def test_fields_are_listed_as_they_act():
+    assert (
+        "Aversion to risk"
+        not in lists(tables("defined-benefit"))["The strategy: Defined-benefit plan"]
+    )
+    shown = lists(tables("regime-switching", {"market.start": 1}))
+    assert shown["The market: returns that switch between regimes"]["First regime"] == "2"
+    assert shown["Regime 2"]["Volatility"] == "33% a year"
 
 
 def test_every_wording_is_of_a_warning_in_the_source():

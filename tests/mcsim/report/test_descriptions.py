@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import mcsim as mc
 from mcsim.report import words
-from mcsim.report.notation import MONEY, SHARE, Notation
+from mcsim.report.notation import SHARE, Notation
 from mcsim.report.pages import page_of
 from mcsim.results.assets import with_asset_name
 from mcsim.results.bench import Bench
@@ -49,15 +49,21 @@ def test_the_boards_questions_come_first_under_their_labels(board):
 def test_risks_are_in_the_tail_that_hurts(board, own):
     header, *rows = sections(board)["If things go badly"].blocks[0].rows
     cells = {row[0]: dict(zip(header, row, strict=True)) for row in rows}
-    fall, euros = board["fall"], Notation.of(board.scenario)
-    assert set(cells) == {"Fall: high end", "Wealth in 2031"}
-    assert cells["Fall: high end"]["Worst 1 in 20"] == euros.number(fall.quantile(0.95), SHARE)
-    deep = euros.number(fall.expected_shortfall(0.05, "upper"), SHARE)
-    assert cells["Fall: high end"]["Average of the worst 1 in 20"] == deep
-    low = euros.number(board["terminal_wealth"].quantile(0.05), MONEY)
-    assert cells["Wealth in 2031"]["Worst 1 in 20"] == low
+    fall = board["fall"]
+    falls, wealth = cells.values()
+    assert list(cells) == [
+        f"Fall\nonly futures with “{board['spending_cut'].quantity.label}”",
+        "Wealth in 2031",
+    ]
+    deep = fall.expected_shortfall(0.05, "upper")
+    for column, value in {"Worst 1 in 20": fall.quantile(0.95), header[-1]: deep}.items():
+        assert float(falls[column].removesuffix("%")) == pytest.approx(100 * value, rel=0.05)
+    low = float(re.sub(r"\D", "", wealth["Worst 1 in 20"]))
+    assert low == pytest.approx(board["terminal_wealth"].quantile(0.05), rel=0.02)
+    header, *rows = page_of(board).appendix[1].blocks[1].rows
+    assert rows[-1][header.index("Average of worst 5%")] == words.with_margin(deep, SHARE)
     labels = [row[0] for row in sections(own)["If things go badly"].blocks[0].rows]
-    assert labels[-2:] == ["Count: low end", "Count: high end"]
+    assert labels[-2:] == ["Count\nif low is bad", "Count\nif high is bad"]
 
 
 def test_assets_go_by_name(board):

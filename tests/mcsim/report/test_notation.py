@@ -9,7 +9,7 @@ from mcsim.engine.execution.checkpoint_identity import describe
 from mcsim.estimators.estimate import Estimate
 from mcsim.io.load import load_scenario
 from mcsim.report.canvas import svg
-from mcsim.report.notation import MONEY, SHARE, Notation, odds
+from mcsim.report.notation import MONEY, PLAIN, SHARE, Notation, odds
 from mcsim.report.pages import page_of
 from mcsim.report.retitle import assigned, retitled
 
@@ -75,6 +75,26 @@ def test_money_and_shares():
     assert euros.span(0.99812, 1.00234, SHARE) == ("99.81%", "100.23%")
     assert euros.number(983.4) == "983"
     assert notation(currency="CHF").number(583_110, MONEY) == "CHF\u00a0583,000"
+
+
+def test_a_table_has_one_unit_and_one_number_of_decimals():
+    euros = notation(currency="EUR", amounts_in="millions")
+    assert euros.table([[1004, 990.2, 0]], MONEY) == [["€1,000 million", "€990 million", "€0"]]
+    assert euros.table([[0.94], [0.924]], SHARE) == [["94.0%"], ["92.4%"]]
+    assert euros.table([[Estimate.around(0.94, 0.01), 0.924]], SHARE) == [["94%", "92%"]]
+    assert euros.typed(1 / 3, SHARE) == "33.3%"
+    assert euros.typed(0.11798, SHARE) == "11.798%"
+    assert euros.percent(Estimate.around(0.16, 0.037)) == "16%"
+    assert euros.bound(0.00146) == "0.2%"
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(st.tuples(st.floats(1e-3, 1e5), st.floats(0, 0.5)), min_size=1, max_size=5))
+def test_a_row_keeps_its_order_and_stays_close(cells):
+    values = sorted(Estimate.around(x, x * error) for x, error in cells)
+    shown = [float(x.replace(",", "")) for x in notation().table([values], PLAIN)[0]]
+    assert shown == sorted(shown)
+    assert shown == pytest.approx([float(x) for x in values], rel=0.0501)
 
 
 def test_chances():

@@ -10,6 +10,8 @@ import tomllib
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import mcsim as mc
 from mcsim.estimators.fan import Fan
@@ -142,6 +144,14 @@ def test_toml_keeps_any_text_and_leaves_out_the_authors_machines():
     strategy_read = strategy | {"rules": [{"k": [[1.5, 2]]}]}
     read = tomllib.loads(as_toml({"strategy": strategy, "run": run}))
     assert read == {"strategy": strategy_read, "run": {"years": 1}}
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.text(' a"\\\n\x01é', max_size=200), st.lists(st.floats(-1, 1), max_size=30))
+def test_toml_fits_a_page_and_reads_back(text, numbers):
+    scenario = {"run": {"title": text * 3, "row": numbers, "rows": [numbers, numbers]}}
+    assert tomllib.loads(written := as_toml(scenario)) == scenario
+    assert max(map(len, written.replace("  ", "").splitlines())) <= 92
 
 
 def test_the_command_of_a_sweep_repeats_its_grid(own_sweep, own_scenario):
