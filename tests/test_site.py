@@ -105,6 +105,15 @@ def test_every_name_and_field_is_explained(headings):
     assert [name for name, x in EXPORTED.items() if inspect.ismodule(x) and not x.__doc__] == []
 
 
+def test_every_strategy_has_an_example_and_no_private_alias_as_a_type(headings):
+    for name, value in EXPORTED.items():
+        if name.startswith("mcsim.strategies.") and mc.Strategy in getattr(value, "__mro__", ()):
+            assert "Example" in words(headings[name].find_next_sibling(class_="doc-contents")), name
+    rows = headings["mcsim.strategies.CPPI"].find_next_sibling(class_="doc-contents").select("tr")
+    types = {row.td.code.text: row.select("td")[1].code.text for row in rows if row.td}
+    assert (types["multiplier"], types["weights"]) == ("float", "PerAsset")
+
+
 def test_the_examples_in_docstrings_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     given = {"mc": mc, "jnp": jnp, "parts": parts, "spending": spending}

@@ -7,7 +7,6 @@ of its bases. A public class shows what it takes from private bases, and links t
 import dataclasses
 import doctest
 import inspect
-import typing
 from collections.abc import Iterator
 from types import ModuleType
 
@@ -16,6 +15,8 @@ import griffe
 import mcsim
 from mcsim.formats.stored import Stored
 from mcsim.scenarios.scenario import Run
+
+Written = griffe.Expr | str | None
 
 
 def exports(module: ModuleType) -> Iterator[tuple[str, object]]:
@@ -34,6 +35,7 @@ class PublicNames(griffe.Extension):
         self.source = pkg.modules_collection
         exported = dict(exports(mcsim))
         self.public = {x: path for path, x in exported.items() if inspect.isclass(x)}
+        self.linked = {self.source[path].canonical_path for path in exported}
         for path in exported:
             self.source[path].runtime = True
             fence_examples(self.source[path])
@@ -98,9 +100,7 @@ class PublicNames(griffe.Extension):
             bases = own_bases(cls)
             field = next(self.written[b][name] for b in bases if name in self.written[b])
             meaning = next((self.meanings[b][name] for b in bases if name in self.meanings[b]), "")
-            kind, value = field.annotation, default(cls, parameter)
-            if typing.get_origin(parameter.annotation) is typing.Literal:  # and not its alias
-                kind = " | ".join(map(repr, typing.get_args(parameter.annotation)))
+            kind, value = self.spelled_out(field.annotation), default(cls, parameter)
             rows.append(
                 griffe.DocstringParameter(name, description=meaning, annotation=kind, value=value)
             )
@@ -108,6 +108,24 @@ class PublicNames(griffe.Extension):
         drop_section(written, "parameters")
         if rows and written.docstring:
             written.docstring.parsed.insert(1, griffe.DocstringSectionParameters(rows, "Fields:"))
+
+    def spelled_out(self, kind: Written) -> Written:
+        """A type without private aliases, which a reader could not look up."""
+        match kind:
+            case griffe.ExprName(canonical_path=path) if path.startswith("mcsim."):
+                named = self.source[path]
+                if named.is_attribute and named.canonical_path not in self.linked:
+                    return self.spelled_out(named.value)
+            case griffe.ExprSubscript(canonical_path="typing.Annotated"):
+                return self.spelled_out(kind.slice.elements[0])
+            case griffe.ExprSubscript():
+                return dataclasses.replace(kind, slice=self.spelled_out(kind.slice))
+            case griffe.ExprTuple():
+                return dataclasses.replace(kind, elements=[*map(self.spelled_out, kind.elements)])
+            case griffe.ExprBinOp():
+                left, right = map(self.spelled_out, (kind.left, kind.right))
+                return dataclasses.replace(kind, left=left, right=right)
+        return kind
 
     def add_constructor(self, cls: type) -> None:
         listed = [

@@ -60,6 +60,9 @@ class BonusFund(Strategy[State, Plan]):
         bonuses_per_year: How often a bonus may be paid.
         weights: How the risky holding is split between several assets.
         member: A member whose pension to follow.
+
+    Example:
+        >>> BonusFund(threshold=1.5, multiplier=1.5, start="stationary")
     """
 
     described: ClassVar = {

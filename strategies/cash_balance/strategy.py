@@ -79,6 +79,9 @@ class CashBalance(Strategy[State, Plan]):
         sharing_from: When either kind of sharing starts.
         draw_death: Whether a path ends at a drawn time of death, if that is before the horizon.
         shortfall_limit: The probability of a shortfall that `required_capital` allows.
+
+    Example:
+        >>> CashBalance(wealth=1, entry_age=25, retirement_age=65, contribution=1, risk_aversion=3)
     """
 
     described: ClassVar = {

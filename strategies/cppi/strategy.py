@@ -47,6 +47,9 @@ class CPPI(Strategy[State, Plan]):
         max_leverage: The largest risky holding per unit of wealth, applied at each step's start;
             1 forbids borrowing. By default there is no cap.
         weights: How the risky holding is split between several assets.
+
+    Example:
+        >>> CPPI(wealth=100, floor=90, multiplier=4, max_leverage=1)
     """
 
     described: ClassVar = {

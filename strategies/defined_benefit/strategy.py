@@ -64,6 +64,17 @@ class DefinedBenefit(Sponsor, Strategy[State, Plan]):
             the plan may end suddenly (rho).
         risk_aversion: For "utility". The power gamma is 1 - `risk_aversion` for a surplus, and
             1 + `risk_aversion` for a deficit.
+
+    Example:
+        >>> DefinedBenefit(
+        ...     benefits=10,
+        ...     entry_age=25,
+        ...     retirement_age=65,
+        ...     funding_ratio=0.8,
+        ...     spread=0.02,
+        ...     ruin_ratio=0.5,
+        ...     target_ratio=0.9,
+        ... )
     """
 
     described: ClassVar = {

@@ -59,6 +59,9 @@ class ConstantMix(closed_forms.Mix, Strategy[State, Plan]):
         age: The age at time 0. With `mortality`, it adds the output `lifetime_ruin`.
         mortality: Of the person whom the fund supports. It changes no other output.
         contribution_timing: Whether a step's contribution arrives at its end or its start.
+
+    Example:
+        >>> ConstantMix(wealth=100, weights=0.6, spending=spending.Fixed(amount=4))
     """
 
     described: ClassVar[Mapping[str, Quantity]] = DESCRIBED | {

@@ -45,6 +45,9 @@ class EfficientEndowment(Strategy[State, Plan]):
         wealth: The wealth at time 0.
         weights: Of the constant mix to improve on.
         amount: What that mix pays a year, at each step's end. This fund pays `raised_amount`.
+
+    Example:
+        >>> EfficientEndowment(wealth=100, weights=0.6, amount=2.3)
     """
 
     described: ClassVar = {

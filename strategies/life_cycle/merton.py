@@ -17,6 +17,9 @@ class Merton(Investor[Path, Optimum]):
 
     It maximises expected power utility of consumption, bequest and terminal wealth. Wealth may be
     negative: the investor borrows against income. Paths are those of someone who survives.
+
+    Example:
+        >>> Merton(wealth=100, risk_aversion=3, income=40, impatience=0.02)
     """
 
     _published_rows: ClassVar = "mcsim.strategies.life_cycle.published:unrestricted"

@@ -61,6 +61,9 @@ class OBPI(Investor[State, Plan]):
         guarantee: `European`, `American` or `MinimumReturn`, from `mcsim.strategies.life_cycle`.
         replicate: Whether to trade the put's delta once a step instead of holding the put. Any
             hedging error accrues in cash. It is part of wealth, but not of utility.
+
+    Example:
+        >>> OBPI(wealth=100, risk_aversion=3, guarantee={"type": "european", "floor": 80})
     """
 
     described: ClassVar = {

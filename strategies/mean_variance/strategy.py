@@ -70,6 +70,9 @@ class MeanVariance(Strategy[State, Plan]):
         min_consumption: Per year.
         max_consumption: Per year; by default the same as `min_consumption`.
         impatience: Rho, the rate at which the reward is discounted.
+
+    Example:
+        >>> MeanVariance(wealth=100, risk_aversion=3, kind="wealth-scaled")
     """
 
     described: ClassVar = {

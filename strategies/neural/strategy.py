@@ -70,6 +70,9 @@ class Neural(Strategy[State, Plan]):
         hidden: The number of units in each hidden layer of that untrained network.
         network_seed: The seed of its weights.
         income_timing: Whether a step's income arrives at its end, or at its start before spending.
+
+    Example:
+        >>> Neural(wealth=20, risk_aversion=4, income=10)  # untrained: see `optimize`
     """
 
     described: ClassVar[Mapping[str, Quantity]] = DESCRIBED | {
