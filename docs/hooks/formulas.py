@@ -16,7 +16,9 @@ log = get_plugin_logger("formulas")
 ziamath.config.precision = 2
 
 SIZE, EM = 18, 16  # the formulas' serif looks as large as the text when it is an eighth larger
-FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+FORMULA = re.compile(
+    r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>([.,;:)]*)', re.DOTALL
+)
 GLYPH = re.compile(r'<symbol id="([^"]+)"[^>]*?(?:/>|>.*?</symbol>)')  # a space closes itself
 ENVIRONMENTS = {"aligned", *(name.removeprefix("\\") for name in MATRICES)}
 BEFORE_A_TERM = set("([{,;=<>≤≥≈≠∈→/·×")
@@ -94,7 +96,8 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
     def replace(match: re.Match[str]) -> str:
         tag, latex = match[1], html.unescape(match[2]).strip()
         try:
-            return f'<{tag} class="formula">{typeset(latex, tag == "span")}</{tag}>'
+            # Punctuation goes inside, so that no line begins with it.
+            return f'<{tag} class="formula">{typeset(latex, tag == "span")}{match[3]}</{tag}>'
         except Exception as error:  # the converter's errors share no base
             log.warning(f"{page.file.src_uri}: cannot typeset {latex}: {error!r}")
             return match[0]
