@@ -73,7 +73,11 @@ class Delivery:
             check_destination(self.out)
 
     def deliver(self, result: Any, **choices: str | None) -> None:
-        self.show(result)
+        try:
+            self.show(result)
+        except InputError:
+            self.draw(result, **choices)  # a workbook that is open should not cost the report too
+            raise
         self.draw(result, **choices)
 
     def show(self, result: Any) -> None:

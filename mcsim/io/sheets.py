@@ -5,11 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from mcsim.core.quantity import Quantity
 from mcsim.formats.stored import Json
 from mcsim.formats.tables import Record
-from mcsim.io.workbook import Share
+from mcsim.io.workbook import Date, Share
 from mcsim.results.assets import with_asset_name
 from mcsim.results.base import Document, error_columns
+from mcsim.results.bench import Bench, Machines
 from mcsim.results.comparison import Comparison
 from mcsim.results.result import Result, spread_in_words
+from mcsim.results.statistic import about
 from mcsim.results.sweep import Sweep
 from mcsim.results.variance import VarianceStudy
 
@@ -32,7 +34,7 @@ def sheets_of(document: Document) -> dict[str, list[Record]]:
         "Closed forms": stacked(lambda result: _pairs(result.analytic)),
         "Worst paths": stacked(_worst),
         "Assumptions": _assumptions(document),
-        "Warnings": [{"warning": text} for text in getattr(document, "warnings", ()) or ["None."]],
+        "Warnings": [{"warning": text} for text in _warnings(document) or ["None."]],
         "Study": [] if isinstance(document, Result) else _pairs(_details(document)),
         "Run": stacked(lambda result: _pairs(result.run)),
     }
@@ -49,26 +51,31 @@ def _runs(document: Document) -> list[tuple[Record, Result]]:
     return [({}, result)] if isinstance(result, Result) else []
 
 
+def _warnings(document: Document) -> list[str]:
+    if isinstance(document, Machines):
+        return [f"{name}: {x}" for name, bench in document.benches.items() for x in bench.faults]
+    return document.faults if isinstance(document, Bench) else getattr(document, "warnings", [])
+
+
 def _study(study: Document) -> dict[str, list[Record]]:
     rows = study.records()
     if isinstance(study, Comparison):
-        rows = [_compared(row, study[study.baseline]) for row in rows]
+        rows = [_compared(row, study[str(row["strategy"])]) for row in rows]
     if isinstance(study, Sweep):
         rows = [_swept(row, result) for row, result in zip(rows, study.results, strict=True)]
     pools = study.pools if isinstance(study, VarianceStudy) else []
     return {"Summary": rows, "Pooled intervals": [vars(pool) for pool in pools]}
 
 
-def _compared(row: Record, baseline: Result) -> Record:
+def _compared(row: Record, result: Result) -> Record:
     name = str(row["output"])
     shares = [key for key in row if key.startswith(("wins", "better", "worse"))]
-    described = _described(baseline, name, row)
+    described = _described(result, name, row)
     return _as_shares({"output": described.pop("name")} | described, shares)
 
 
 def _swept(row: Record, result: Result) -> Record:
-    shares = {name for name in (*result.outputs, *result.derived) if _is_share(result, name)}
-    return _as_shares(row, [k for k in row if k.removesuffix("_stderr").split(".")[0] in shares])
+    return _as_shares(row, [k for k in row if _is_share(result, k.removesuffix("_stderr"))])
 
 
 def _figures(result: Result) -> list[Record]:
@@ -101,7 +108,7 @@ def _by_year(result: Result) -> list[Record]:
         for row in result.by_year(name).records():
             year = row.pop("year")
             when = {"year": year} | {k: x + year for k, x in starts.items() if x is not None}
-            when = {k: int(x) if x == int(x) else x for k, x in when.items()}
+            when = {k: int(x) if x == int(x) else Date(x) for k, x in when.items()}
             figures = _described(result, name, row)
             rows.append({key: figures[key] for key in ("name", "label", "unit")} | when | figures)
     return rows
@@ -113,7 +120,7 @@ def _worst(result: Result) -> list[Record]:
 
 def _described(result: Result, name: str, figures: _Row) -> Record:
     """After the name, label and unit of the quantity that they are of."""
-    quantity = result.quantity(name)
+    quantity = about(result, name)
     row: Record = {"name": name, "label": quantity.label, "unit": _unit(quantity, result)}
     return row | _as_shares(figures, figures if _is_share(result, name) else ())
 
@@ -129,7 +136,7 @@ def _unit(quantity: Quantity, result: Result) -> str | None:
 
 
 def _is_share(result: Result, name: str) -> bool:
-    return result.quantity(name).unit in ("chance", "share")
+    return about(result, name).unit in ("chance", "share")
 
 
 def _as_shares(row: _Row, columns: Collection[str]) -> Record:

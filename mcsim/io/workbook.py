@@ -37,6 +37,10 @@ class Share(float):
     """A number that is shown as a percentage."""
 
 
+class Date(float):
+    """A year with a fraction, which is neither rounded nor written as 2,027."""
+
+
 def write_workbook(file: BinaryIO, sheets: Mapping[str, list[Record]]) -> None:
     """A table with no rows gets no sheet, and one with too many continues on further sheets."""
     if any(len(columns_of(rows)) > MOST_COLUMNS for rows in sheets.values()):
@@ -119,6 +123,8 @@ def _format(number: float) -> str:
         return '"TRUE";"TRUE";"FALSE"'  # LibreOffice would show 1 or 0
     if isinstance(number, int):
         return "0"
+    if isinstance(number, Date):
+        return "0.0##"
     percent = isinstance(number, Share)
     size = abs(number) * (100 if percent else 1)
     if size and not 1e-5 <= size < 1e15:

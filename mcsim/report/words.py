@@ -15,7 +15,7 @@ from mcsim.report.canvas import MINUS
 from mcsim.report.notation import Notation, in_percent, is_money
 from mcsim.results.base import interval
 from mcsim.results.result import Result
-from mcsim.results.statistic import parts
+from mcsim.results.statistic import about as about
 
 _PRECISION = (
     "how precisely the simulation has found a figure. It does not allow for the assumptions being "
@@ -30,28 +30,6 @@ AT_THE_END = re.compile(" at the end(?=,|$)")
 _WITH_THE = re.compile(r"(\w+ ratio|liability|surplus|reserve|share in|guaranteed|pension)\b")
 """The labels that need an article."""
 _BANDS = (0.05, 0.25)
-_STATISTICS = {
-    "std": "standard deviation",
-    "quantile": "{percent:g}% quantile",
-    "shortfall": "average of lowest {percent:g}%",
-    "upper_shortfall": "average of highest {percent:g}%",
-    "certainty_equivalent": "certainty equivalent at risk aversion {number:g}",
-}
-
-
-def about(result: Result, name: str) -> Quantity:
-    """What any figure is: an output, or such as "Wealth at the end, 5% quantile"."""
-    output, statistic = parts(name)
-    if name in result or output not in result:
-        return result.quantity(name)
-    form, _, number = statistic.rpartition("_")
-    words = _STATISTICS.get(statistic, statistic)
-    if form:
-        level = float(number)
-        words = _STATISTICS[form].format(number=level, percent=100 * level)
-    quantity = result.quantity(output)
-    unit = None if statistic == "variance" or quantity.unit == "chance" else quantity.unit
-    return quantity.replace({"label": f"{quantity.label}, {words}", "unit": unit})
 
 
 def label(result: Result, name: str) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from mcsim.core.errors import InputError, suggest, within
 from mcsim.core.fields import Range, convert
+from mcsim.core.quantity import Quantity
 from mcsim.core.spec import looked_up
 from mcsim.estimators import influence
 from mcsim.estimators.estimate import Estimate
@@ -52,6 +53,13 @@ _STATISTICS = {
     "certainty_equivalent": Statistic(
         certainty_equivalent, influence.certainty_equivalent, Annotated[float, Range(0, 50)]
     ),
+}
+_IN_WORDS = {
+    "std": "standard deviation",
+    "quantile": "{percent:g}% quantile",
+    "shortfall": "average of lowest {percent:g}%",
+    "upper_shortfall": "average of highest {percent:g}%",
+    "certainty_equivalent": "certainty equivalent at risk aversion {number:g}",
 }
 SUFFIXES = (
     "An output's name may be followed by .variance, .std, .median, .quantile_0.05, "
@@ -156,6 +164,21 @@ def parts(name: str) -> tuple[str, str]:
     """A figure's output, and what is taken of it: `mean`, `std`, `quantile_0.05` and so on."""
     found = _SUFFIXED.fullmatch(name)
     return (found[1], found[2]) if found else (name, "mean")
+
+
+def about(result: Result, name: str) -> Quantity:
+    """What any figure is: an output, or such as "Wealth at the end, 5% quantile"."""
+    output, statistic = parts(name)
+    if name in result or output not in result:
+        return result.quantity(name)
+    form, _, number = statistic.rpartition("_")
+    words = _IN_WORDS.get(statistic, statistic)
+    if form:
+        level = float(number)
+        words = _IN_WORDS[form].format(number=level, percent=100 * level)
+    quantity = result.quantity(output)
+    unit = None if statistic == "variance" or quantity.unit == "chance" else quantity.unit
+    return quantity.replace({"label": f"{quantity.label}, {words}", "unit": unit})
 
 
 def figure_of(result: Result, name: str) -> Figure:

@@ -19,10 +19,12 @@ from typer.testing import CliRunner
 
 import mcsim as mc
 from mcsim.cli import app
+from mcsim.cli.common import Delivery
 from mcsim.io import workbook
 from mcsim.io.parquet import write_records
 from mcsim.results.bench import Bench, Machines
 from mcsim.results.martingale import Check
+from mcsim.results.statistic import with_figures
 
 STORED = Path(__file__).parents[2] / "stored" / "1"
 KINDS = ["result", "comparison", "sweep", "solution", "sensitivities", "optimum", "variance"]
@@ -138,6 +140,31 @@ def test_the_runs_of_a_study_are_told_apart(sheets):
         point[field] for point in sweep.points
     ]
     assert pairs(book["Assumptions"])[field].startswith("varied")
+
+
+def test_each_row_has_the_unit_of_its_own_figure_and_strategy(sheets):
+    comparison, name = sample("comparison"), "terminal_wealth.median"
+    for (key, result), currency in zip(comparison.results.items(), ("EUR", "USD"), strict=True):
+        comparison.results[key] = with_figures(result, [name, "terminal_wealth.variance"])
+        result.scenario["report"] = {"currency": currency}
+    book = sheets(comparison)
+    assert [row["unit"] for row in book["Summary"]] == ["EUR", "USD", "chance", "chance"]
+    assert [row["unit"] for row in book["Figures"][:4]] == ["EUR", "chance", "EUR", ""]
+    assert book["Figures"][2]["label"] == "Wealth at the end, median"
+
+
+def test_a_benchmark_s_faults_are_its_warnings(sheets):
+    bench = Bench.from_dict(stored("bench") | {"failures": {"a case": "it crashed"}})
+    assert sheets(bench)["Warnings"] == [{"warning": "a case did not finish: it crashed."}]
+    assert sheets(Machines({"here": bench}))["Warnings"][0]["warning"].startswith("here: a case")
+
+
+def test_a_workbook_that_cannot_be_written_costs_neither_table_nor_report(tmp_path, capsys):
+    delivery = Delivery(out=tmp_path / "gone" / "book.xlsx", report=tmp_path / "page.html")
+    with pytest.raises(mc.InputError, match=r"book\.xlsx"):
+        delivery.deliver(sample("bench"))
+    assert "float32" in capsys.readouterr().out
+    assert delivery.report.exists()
 
 
 def test_what_is_not_a_finite_number_is_put_in_words():
