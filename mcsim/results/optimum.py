@@ -15,6 +15,7 @@ IN_SAMPLE = (
     "This market has a fixed set of paths, so there are no fresh ones. The search saw the paths "
     "that judge it, and its result flatters."
 )
+MISSED = "The constraint {} is missed:"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

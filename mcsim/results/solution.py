@@ -11,6 +11,9 @@ from mcsim.formats.wording import count
 from mcsim.results.base import StudyResult, error_columns, interval
 from mcsim.results.result import Result
 
+JUMPS = "No value meets the target:"
+"""Opens the warning that the figure jumps across the target."""
+
 
 class OutOfReach(InputError):
     """No value of the field meets the target."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mcsim.estimators.estimate import Z95, Estimate
+from mcsim.results.solution import JUMPS
 from mcsim.results.statistic import direction
 from mcsim.studies.search import Search
 
@@ -112,7 +113,7 @@ def _warnings(search: Search, value: Estimate, bad: float, inner: float) -> list
         ]
     if abs(search.miss(good)) > 4 * search.error(good) and search.side(good):
         return [
-            f"No value meets the target: {name} jumps across it at {at}, from "
+            f"{JUMPS} {name} jumps across it at {at}, from "
             f"{float(figure):.6g} to {float(search.at(bad)):.6g}."
         ]
     return []

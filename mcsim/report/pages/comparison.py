@@ -4,39 +4,34 @@ import collections
 import math
 import shlex
 from collections.abc import Mapping
-from dataclasses import replace
 
 from mcsim.core.quantity import Quantity
 from mcsim.formats.tables import Rows
 from mcsim.report import through_time, words
 from mcsim.report.notation import Notation
 from mcsim.report.page import Block, Page, Section
-from mcsim.report.retitle import retitled
+from mcsim.report.pages import common_ground
 from mcsim.report.sections import accuracy, cautions, figures, ranges, risks, side_by_side
 from mcsim.results.comparison import Comparison
+from mcsim.results.result import Result
 from mcsim.results.statistic import direction, statistic
 
-_UNITS = "currency", "amounts_in"
 _MEANINGS = {
     "Too close to call": "“Too close to call” means that the simulation cannot tell them apart.",
     "Mixed": "“Mixed” means that the average goes one way, and the usual outcome the other.",
+    "Not comparable": "“Not comparable” means that they state the figure in different units.",
 }
-_OTHER_UNITS = (
-    "The scenarios state their money in different units. All amounts are shown in those of {}, "
-    "and none has been converted."
-)
 
 
 def page(stated: Comparison) -> Page:
-    given = [result.scenario.get("report", {}) for result in stated.results.values()]
-    comparison = retitled(stated, {key: given[0].get(key) for table in given for key in table})
-    every = side_by_side.undated(list(comparison.results.values()))
-    results, baseline = dict(zip(stated.results, every, strict=True)), every[0]
-    comparison, notation = replace(comparison, results=results), Notation.of(baseline.scenario)
+    comparison, conflicts = common_ground.aligned(stated)
+    results, baseline = comparison.results, comparison[comparison.baseline]
+    every, notation = list(results.values()), Notation.of(baseline.scenario)
     derived = [key for result in every for key in result.derived]
     keys = side_by_side.worth_showing(every, dict.fromkeys([*comparison.wins, *derived]))
-    signs = {key: _sign(comparison, key) for key in keys if key in comparison.wins}
-    verdicts, fans = _verdicts(comparison, keys, notation), through_time.compared(results)
+    signs = {key: direction(baseline, key) for key in keys if key in comparison.wins}
+    unlike = [key for key in keys if not common_ground.is_comparable(stated, key)]
+    verdicts, fans = _verdicts(comparison, keys, unlike, notation), through_time.compared(results)
     used = {cell.partition("\n")[0] for row in verdicts for cell in row}
     totals = [x for x in fans.charts if baseline.quantity(x.name).unit == "present value"]
     sections = [
@@ -65,19 +60,13 @@ def page(stated: Comparison) -> Page:
         for text in comparison.warnings
         if not any(text.endswith(w) for r in every for w in r.warnings)
     ]
-    units = any(table.get(k, given[0].get(k)) != given[0].get(k) for table in given for k in _UNITS)
-    settings = [words.setting(result) for result in every]
-    lead = f"We followed each through the same {settings[0]}"
-    if len(set(settings)) > 1:
-        lead = f"We followed {comparison.baseline} through {settings[0]} The others differ in this."
-    titles = {table["title"] for table in given if "title" in table} - set(results)
     files = [f"{i + 1}.toml" for i in range(len(results))]
     return Page(
-        title=titles.pop() if len(titles) == 1 else f"{len(results)} strategies compared",
-        answer=_answer(comparison, signs, notation),
-        lead=lead,
+        title=notation.title(f"{len(results)} strategies compared"),
+        answer=_answer(comparison, {k: x for k, x in signs.items() if k not in unlike}, notation),
+        lead=side_by_side.lead(results, "each"),
         warnings=[
-            *[_OTHER_UNITS.format(comparison.baseline)] * units,
+            *conflicts,
             *side_by_side.doubts(results),
             *cautions.plain(baseline, own),
             *side_by_side.warnings(results),
@@ -95,17 +84,10 @@ def page(stated: Comparison) -> Page:
             Section("Further charts", charts=totals),
         ],
         reproduce="To repeat the comparison, save them as 1.toml, 2.toml and so on, and enter:",
-        command=shlex.join(["mcsim", "compare", *files, *_options(comparison)]),
+        command=shlex.join(["mcsim", "compare", *files, *_options(stated, baseline)]),
         scenarios={name: result.scenario for name, result in stated.results.items()},
         versions=baseline.run["versions"],
     )
-
-
-def _sign(comparison: Comparison, key: str) -> int:
-    """1 if more of a figure is better in this comparison, -1 if less is, or else 0."""
-    if key not in comparison.wins:
-        return direction(comparison[comparison.baseline], key)
-    return 0 if key in comparison.no_winner else -1 if key in comparison.lowest_wins else 1
 
 
 def _about(comparison: Comparison, key: str) -> Quantity:
@@ -148,12 +130,17 @@ def _best(comparison: Comparison, key: str, sign: int, notation: Notation) -> tu
     return f"“{best}” has", f"{most} ({figures.written(values[best], about, notation)})"
 
 
-def _verdicts(comparison: Comparison, keys: list[str], notation: Notation) -> Rows:
+def _verdicts(
+    comparison: Comparison, keys: list[str], unlike: list[str], notation: Notation
+) -> Rows:
     first, gaps = comparison[comparison.baseline], comparison.differences
     return [["", *gaps]] + [
         [
             side_by_side.heading(first, key).partition("\n")[0],
-            *(_verdict(comparison, name, key, notation) for name in gaps),
+            *(
+                "Not comparable" if key in unlike else _verdict(comparison, name, key, notation)
+                for name in gaps
+            ),
         ]
         for key in keys
         if all(key in own for own in gaps.values())
@@ -162,11 +149,8 @@ def _verdicts(comparison: Comparison, keys: list[str], notation: Notation) -> Ro
 
 def _verdict(comparison: Comparison, name: str, key: str, notation: Notation) -> str:
     """A word, and on a second line the figures behind it."""
-    gap, quantity, sign = (
-        comparison.differences[name][key],
-        _about(comparison, key),
-        _sign(comparison, key),
-    )
+    gap, quantity = comparison.differences[name][key], _about(comparison, key)
+    sign = direction(comparison[comparison.baseline], key)
     higher, lower = (gap.worse, gap.better) if sign < 0 else (gap.better, gap.worse)
     if math.isnan(gap.mean):
         return "n/a"
@@ -182,7 +166,8 @@ def _verdict(comparison: Comparison, name: str, key: str, notation: Notation) ->
     shares = sorted(((higher, "higher"), (lower, "lower")), reverse=True)
     (share, usual), (rest, other) = shares
     often = f"{usual} in {words.share(share)} of {notation.future}s"
-    often += f", {other} in {words.share(rest)}" * (share + rest < 0.99)  # the others are ties
+    if share + rest < 0.99:  # the others are ties
+        often += f", {other} in {words.share(rest) if rest else 'none'}"
     word = word if way * (higher - lower) >= 0 else "Mixed"
     return f"{word}\n{often}\n{size} on average"
 
@@ -208,11 +193,11 @@ def _paired(comparison: Comparison) -> list[Block]:
     ]
 
 
-def _options(comparison: Comparison) -> list[str]:
+def _options(comparison: Comparison, judged: Result) -> list[str]:
     """For outputs that were not won in their usual direction, and for figures."""
-    signs = {key: _sign(comparison, key) for key in comparison.wins}
+    signs = {key: direction(judged, key) for key in comparison.wins}
     return [
         f"--{'highest' if sign > 0 else 'lowest'}-wins={key}"
         for key, sign in signs.items()
-        if sign and sign != direction(comparison[comparison.baseline], key)
+        if sign and any(sign != direction(result, key) for result in comparison.results.values())
     ] + [f"--figure={key}" for key in comparison.figures]

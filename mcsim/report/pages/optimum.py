@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from matplotlib.axes import Axes
 
 from mcsim.core.quantity import Quantity
+from mcsim.estimators.estimate import Estimate
 from mcsim.formats.tables import Rows
 from mcsim.report.canvas import BLUE, Chart
 from mcsim.report.notation import Notation
@@ -15,7 +16,7 @@ from mcsim.report.pages import study
 from mcsim.report.sections import fields, figures
 from mcsim.report.sections.fields import Field
 from mcsim.results.base import interval
-from mcsim.results.optimum import IN_SAMPLE, Optimum
+from mcsim.results.optimum import IN_SAMPLE, MISSED, Optimum
 
 
 def page(optimum: Optimum) -> Page:
@@ -28,17 +29,21 @@ def page(optimum: Optimum) -> Page:
         for path, field in varied.items()
     ]
     caveat = (
-        "These are the best values near those before: a quite different choice could do better. "
-        "They have no error bar, and values close to them usually do almost as well."
+        "These are the best values near the starting ones: a quite different choice could do "
+        "better. They have no error bar, and values close to them usually do almost as well."
     )
-    judged = "the same ones as" if IN_SAMPLE in optimum.warnings else "other ones than"
+    judged = "the" if IN_SAMPLE in optimum.warnings else "not the"
     sections = [
-        Section("The best values found", table=[["", "Before", "Best"], *changes], footnote=caveat),
+        Section(
+            "The best values found",
+            table=[["", "Starting value", "Best"], *changes],
+            footnote=caveat,
+        ),
         Section(
             "The goal" + " and its limits" * bool(optimum.constraints),
             table=_goals(optimum, goal, notation),
-            footnote=f"The {notation.future}s behind these figures are {judged} the search used. "
-            "The rest of this report shows what may happen with the best values.",
+            footnote=f"The {notation.future}s behind these figures are {judged} ones that the "
+            "search used. The rest of this report shows what may happen with the best values.",
         ),
     ]
     search = Section(
@@ -72,23 +77,29 @@ def _answer(
         opening = f"The best choice found is {' and '.join(values)}. That brings"
     gain, change = optimum.improvement, ""
     if gain.ci[0] > 0 or gain.ci[1] < 0:
-        change = f", {figures.gap(gain, goal, notation)} than before"
+        change = f", {figures.gap(gain, goal, notation)} than with the starting values"
     elif math.isfinite(gain):
-        change = ", which is not clearly different from before"
-    text = f"{opening} the {goal.label} to {notation.number(optimum.objective, goal)}{change}."
+        change = ", which is not clearly different from where the search started"
+    text = f"{opening} the {goal.label} to {_reached(optimum.objective, goal, notation)}{change}."
     missed = any(_is_missed(optimum, condition) for condition in optimum.constraints)
     return text + " But a limit is not met." * missed
 
 
+def _reached(value: Estimate, about: Quantity, notation: Notation) -> str:
+    """In three digits, to set against a limit. But a chance is not rounded to a certainty."""
+    text = notation.number(value, about)
+    return figures.written(value, about, notation) if text in ("0%", "100%") else text
+
+
 def _is_missed(optimum: Optimum, condition: str) -> bool:
-    return any(f"constraint {condition} is missed" in text for text in optimum.warnings)
+    return any(text.startswith(MISSED.format(condition)) for text in optimum.warnings)
 
 
 def _goals(optimum: Optimum, goal: Quantity, notation: Notation) -> Rows:
     aim = f"as {'high' if optimum.goal.startswith('max') else 'low'} as possible"
     rows = [
         ["", "Wanted", "Reached"],
-        [figures.heading(goal), aim, notation.number(optimum.objective, goal)],
+        [figures.heading(goal), aim, _reached(optimum.objective, goal, notation)],
     ]
     for condition, value in optimum.constraints.items():
         name, side, limit = re.split(" ([<>])= ", condition)
@@ -100,7 +111,8 @@ def _goals(optimum: Optimum, goal: Quantity, notation: Notation) -> Rows:
         verdict = (
             "missed" if _is_missed(optimum, condition) else "met" if safe else "about at the limit"
         )
-        rows.append([figures.heading(about), wanted, f"{notation.number(value, about)}\n{verdict}"])
+        reached = _reached(value, about, notation)
+        rows.append([figures.heading(about), wanted, f"{reached}\n{verdict}"])
     return rows
 
 

@@ -48,8 +48,18 @@ def page(found: Sensitivities) -> Page:
     names = figures.leading_first(result, names)
     effects = {name: _effects(found, name, varied) for name in names}
     charts = [_tornado(found, name, effects[name], notation) for name in names]
-    zeros = 0 in found.values.values()
-    footnote = "Inputs that are 0 are not drawn, since a tenth of 0 is no change." * zeros
+    notes = {
+        "Inputs that are 0 are not drawn, since a tenth of 0 is no change.": (
+            0 in found.values.values()
+        ),
+        "When the share in one asset changes, cash or borrowing makes up the difference.": any(
+            field.key == "weights" for field in varied.values()
+        ),
+        "A date moves by a tenth of its distance from the start.": any(
+            field.entry.unit == "date" for field in varied.values()
+        ),
+    }
+    footnote = " ".join(text for text, applies in notes.items() if applies)
     slopes = Section(
         "The slopes",
         "The change in each average or other figure per unit of the field, in the scenario's own "
@@ -93,6 +103,10 @@ def _bounded(values: np.ndarray | float, about: Quantity) -> np.ndarray:
 
 
 def _answer(found: Sensitivities, effects: Mapping[str, list[Effect]], notation: Notation) -> str:
+    tested = [path for path, value in found.values.items() if value]
+    if not any(math.isfinite(row[path].mean) for row in found.slopes.values() for path in tested):
+        why = "No slope could be worked out" if tested else "A tenth of an input of 0 is no change"
+        return f"{why}, so the inputs are not ranked. The appendix lists the slopes."
     if not effects:
         return "No figure clearly responds to a change of a tenth in any of these inputs."
     name = next(iter(effects))
@@ -101,9 +115,10 @@ def _answer(found: Sensitivities, effects: Mapping[str, list[Effect]], notation:
     least = min(map(abs, change.ci))
     rivals = [x.field.label for x in others if max(map(abs, x.change.ci)) >= least][:2]
     top = " and ".join(f"“{text}”" for text in (field.label, *rivals))
-    ranking = f"Of {count(len(found.values), 'input')}, the {about.label} responds most to {top}. "
-    raised = field.text(value + _CHANGE * field.sign * abs(value))
-    moved = float(_bounded(base + change, about))
+    ranking = f"Of {count(len(tested), 'input')}, the {about.label} responds most to {top}. "
+    step = _CHANGE * field.sign * abs(value)
+    way = -1 if abs(value) <= 1 < abs(value + step) else 1  # no correlation of 1.05
+    moved = float(_bounded(base + way * change, about))
     moved = Estimate.around(moved, math.hypot(base.stderr, change.stderr))
     before, after = (notation.number(x, about, 2 + (about.unit != "chance")) for x in (base, moved))
     subject = "it" if others and not rivals else f"“{field.label}”"
@@ -111,7 +126,8 @@ def _answer(found: Sensitivities, effects: Mapping[str, list[Effect]], notation:
         f"from {before} to about {after}" if before != after else f"only a little from {before}"
     )
     figure = "that figure" if others else f"the {about.label}"
-    example = f"Raising {subject} by a tenth, to {raised}, moves {figure} {effect}."
+    verb, changed = "Raising" if way > 0 else "Lowering", field.text(value + way * step)
+    example = f"{verb} {subject} by a tenth, to {changed}, moves {figure} {effect}."
     return ranking * bool(others) + example
 
 

@@ -14,15 +14,24 @@ from mcsim.report.pages import study
 from mcsim.report.sections import curves, figures
 from mcsim.report.sections.fields import Field
 from mcsim.results.base import interval
-from mcsim.results.solution import Solution
-from mcsim.results.statistic import direction, statistic
+from mcsim.results.solution import JUMPS, Solution
+from mcsim.results.statistic import direction
+
+_EXACT = 1e-5
+"""An edge that is this close to a round number is that number."""
 
 
 def page(solution: Solution) -> Page:
     result, value = solution.result, solution.value
     field, notation = Field.of(result, solution.field, [value]), Notation.of(result.scenario)
-    headline = Headline(field.label, field.text(value, 3), text=_precision(value, field))
+    side = _safe_side(solution)
+    shown = _shown(solution, side, notation)
+    headline = Headline(field.label, field.text(shown), text=_precision(value, field))
     rest = "The rest of this report shows what may happen at that value."
+    if side:
+        furthest = field.text((max if side > 0 else min)(solution.tried), 3)
+        way = "higher" if side * field.sign > 0 else "lower"
+        rest = f"{rest} The search tried nothing {way} than {furthest}."
     found = Section("The answer", answers=[headline], charts=_curve(solution, field), footnote=rest)
     search = Section(
         "The search",
@@ -40,32 +49,47 @@ def page(solution: Solution) -> Page:
         {solution.field: field},
         [found],
         [search],
-        {solution.field: rounded(value, 3)},
+        {solution.field: shown},
     )._replace(
         title=notation.title(f"{field.label}: what meets the target"),
-        answer=_answer(solution, field, notation),
+        answer=_answer(solution, field, shown, side * field.sign),
         reproduce=study.REPRODUCE,
         command=study.command("solve", *options),
     )
 
 
-def _answer(solution: Solution, field: Field, notation: Notation) -> str:
-    about, reached = (
-        figures.about(solution.result, solution.figure),
-        statistic(solution.result, solution.figure),
-    )
-    value, target = field.text(solution.value, 3), notation.number(solution.target, about, 6)
+def _jumps(solution: Solution) -> bool:
+    return any(text.startswith(JUMPS) for text in solution.warnings)
+
+
+def _shown(solution: Solution, side: int, notation: Notation) -> float:
+    """To three digits. Just beyond an edge the target fails, so an edge is rounded inwards."""
+    value = solution.value
+    shown = rounded(value, 3)
+    edge = notation.past or value.stderr in (0, math.inf) or _jumps(solution)
+    if edge and side * (value - shown) > _EXACT * abs(value):
+        return rounded(shown + side * 10 ** (math.floor(math.log10(abs(value))) - 2), 3)
+    return shown
+
+
+def _answer(solution: Solution, field: Field, shown: float, side: int) -> str:
+    """`side` is that of the values that meet the target, as the field is written."""
+    about, notation = figures.about(solution.result, solution.figure), field.writer.notation
+    value, target = field.text(shown), notation.number(solution.target, about, 6)
     label = f"“{field.label}”" if ":" in field.label else field.label
     if notation.past or math.isinf(solution.stderr):  # it may not hold in any others
         label = f"In the {notation.future}s simulated, {words.lowered(label)}"
-    if any(text.startswith("No value meets the target") for text in solution.warnings):
+    if _jumps(solution):
+        # From the search, since a saved run holds only some quantiles.
+        reached = solution.tried.get(solution.value)
+        gives = "" if reached is None else f", from {notation.number(reached, about)}"
         return (
             f"No value brings the {about.label} to exactly {target}. {label} of about {value} "
-            f"gives {notation.number(reached, about)}, and there it jumps past the target."
+            f"is where it jumps past the target{gives}."
         )
-    better = direction(solution.result, solution.figure)
-    if not (side := _safe_side(solution, better) * field.sign):
+    if not side:
         return f"{label} of about {value} brings the {about.label} to {target}."
+    better = direction(solution.result, solution.figure)
     limit = (" or more" if better > 0 else " or less") * (
         about.unit != "chance" or 0 < solution.target < 1
     )
@@ -73,9 +97,9 @@ def _answer(solution: Solution, field: Field, notation: Notation) -> str:
     return f"{label} of {bound} about {value} keeps the {about.label} at {target}{limit}."
 
 
-def _safe_side(solution: Solution, better: int) -> int:
+def _safe_side(solution: Solution) -> int:
     """1 if every higher value tried did as well as the target, -1 if every lower one did, or 0."""
-    safe = []
+    better, safe = direction(solution.result, solution.figure), []
     for side in (1, -1):
         beyond = [y for x, y in solution.tried.items() if side * (x - solution.value) > 0]
         if beyond and all(
@@ -89,10 +113,15 @@ def _precision(value: Estimate, field: Field) -> str:
     low, high = value.scaled(field.sign).ci
     if not math.isfinite(high - low):
         return "This simulation cannot say how precise that is."
-    ends = field.writer.notation.span(low, high, field.quantity)
+    notation = field.writer.notation
+    ends = notation.span(low, high, field.quantity)
+    if field.entry.unit == "date":
+        ends = notation.date(low), notation.date(high)
     caveat = "That does not allow for the assumptions being wrong."
     if field.text(value.ci[0], 3) == field.text(value.ci[1], 3):
-        return f"More {field.writer.notation.future}s would hardly change these digits. {caveat}"
+        if notation.past:
+            return "That holds for these historical periods. Others could give another answer."
+        return f"More futures would hardly change these digits. {caveat}"
     return (
         f"The simulation places it between {ends[0]} and {ends[1]}, with 95% confidence. {caveat}"
     )

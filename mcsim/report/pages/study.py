@@ -1,9 +1,10 @@
 """What the reports of solve, sensitivities and optimize share: each is built on a run's."""
 
+import collections
 import dataclasses
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from mcsim.core.spec import replaced
 from mcsim.report.page import Page, Section
@@ -17,6 +18,16 @@ REPRODUCE = "To repeat the study, save them as scenario.toml and enter:"
 
 def command(name: str, *options: str) -> str:
     return shlex.join(["mcsim", name, "scenario.toml", *options])
+
+
+def _merged(warnings: Sequence[str], field: re.Pattern[str]) -> Iterator[str]:
+    """One for all those that differ only in the field that they open with."""
+    subjects = collections.defaultdict(list)
+    for text in warnings:
+        end = found.end() if (found := field.match(text)) else 0
+        subjects[text[end:]].append(text[:end])
+    for rest, (*others, last) in subjects.items():
+        yield f"Each of {', '.join(others)} and " * bool(others) + last + rest
 
 
 def page(
@@ -35,9 +46,10 @@ def page(
     base = run.page(dataclasses.replace(result, scenario=tables))
     own = [text for text in warnings if text not in result.warnings]
     paths = "|".join(map(re.escape, sorted(varied, key=len, reverse=True))) or "(?!)"
+    pattern = re.compile(rf"(?:{paths})(?!\.?\w)")
     plain = [
-        re.sub(rf"(?:{paths})(?!\.?\w)", lambda path: f"“{varied[path[0]].label}”", text)
-        for text in cautions.plain(result, own)
+        pattern.sub(lambda path: f"“{varied[path[0]].label}”", text)
+        for text in _merged(cautions.plain(result, own), pattern)
     ]
     technical = cautions.technical(warnings)
     further = [section for section in base.appendix if section.title != technical.title]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from mcsim.formats.stored import Json
 from mcsim.formats.tables import Rows
 from mcsim.formats.wording import count
-from mcsim.report import explorer, words
+from mcsim.report import explorer
 from mcsim.report.canvas import Chart
 from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Page, Section
@@ -41,7 +41,6 @@ def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Pa
     charts += [grid.curves(name, grid.scale(name))._replace(idle=True) for name in idle]
     charts += grid.frontier(risk, reward)
     results = {grid.place(i): result for i, result in enumerate(sweep.results)}
-    settings = dict.fromkeys(map(words.setting, sweep.results))
     varied = " and ".join(f"“{field.label}”" for field in grid.fields.values())
     assumed = assumptions.section(sweep.scenario, first.described, first.run.get("read"))
     sections = [
@@ -55,11 +54,11 @@ def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Pa
     errors = [[" / ".join(sweep.fields), *errors[0][1:]], *errors[1:]]
     options = [x for k, row in grid.values.items() for x in ("--vary", f"{k}={toml_value(row)}")]
     options += [f"--figure={name}" for name in first.derived if name not in first.described]
-    lead = f"We followed each choice through the same {next(iter(settings))}"
+    options += [f"--{key}={name}" for key, name in (("risk", risk), ("reward", reward)) if name]
     return Page(
         title=grid.notation.title(f"{count(size, 'choice')} compared"),
         answer=grid.answer(scales),
-        lead=lead if len(settings) == 1 else "Each choice met the same random numbers.",
+        lead=side_by_side.lead(results, "each choice"),
         warnings=side_by_side.warnings(results, "For some choices"),
         sections=sections,
         appendix=[
@@ -89,9 +88,9 @@ class _Grid:
         self.positions = [{k: order[k][repr(p[k])] for k in order} for p in sweep.points]
         self.classes = [explorer.classes(position.values()) for position in self.positions]
 
-    def place(self, point: int, without: str = "", joint: str = " / ") -> str:
+    def place(self, point: int, without: str = "") -> str:
         """A point's values, such as "€30,000 / 40%"."""
-        return joint.join(
+        return " / ".join(
             self.texts[k][i] for k, i in self.positions[point].items() if k != without
         )
 
@@ -125,17 +124,21 @@ class _Grid:
             return (
                 Headline(title, ends[0][0], "for every choice") if ends else Headline(title, "n/a")
             )
-        low, high = (self.place(point, joint=" and ") for _, point in ends)
+        name = self.choice if len(self.fields) > 1 else self.place
+        low, high = (name(point) for _, point in ends)
         text = f"Lowest with {low}. Highest with {high}."
         return Headline(title, " to ".join(value for value, _ in ends), text=text)
 
     def answer(self, scales: dict[str, Scale]) -> str:
+        if len(self.positions) == 1:
+            return f"There is only one choice: {self.choice(0)}."
         for scale in scales.values():
             if len(ends := self._ends(scale)) > 1:
                 (low, i), (high, j) = ends
                 best = j if scale.quantity.better == "more" else i
-                least, most = scale.values[best].ci
-                close = sum(x.ci[0] <= most and least <= x.ci[1] for x in scale.values) - 1
+                value = scale.values[best]
+                least, most = (value, value) if self.notation.past else value.ci
+                close = sum(x == value or least <= x <= most for x in scale.values) - 1
                 rivals = f" It is about the same with {count(close, 'other choice')}." * (close > 0)
                 return (
                     f"Across these choices, the {scale.quantity.label} runs from {low} to {high}. "

@@ -45,6 +45,11 @@ def page(study: VarianceStudy) -> Page:
     judged = [(f"{t.method}, {t.statistic} of {t.output}", t.verdict) for t in study.trials]
     judged += [(f"{pool.name}, pooled", pool.verdict) for pool in study.pools]
     faults = [f"With {what}, {_FAULTS[verdict]}." for what, verdict in judged if verdict in _FAULTS]
+    warned = [
+        f"With {what}, too few intervals held the true value. The runs warn of that themselves."
+        for what, verdict in judged
+        if verdict == "warned"
+    ]
     held = (
         f"Each method of sampling was run {study.seeds:,} times, on {study.paths:,} new paths each "
         "time. A 95% interval should hold the true value in about 95% of runs."
@@ -57,9 +62,9 @@ def page(study: VarianceStudy) -> Page:
     options += [f"--method={method}" for method in methods if method != "plain"]
     return Page(
         title=Notation.of(study.scenario).title("Check of the error bars"),
-        answer=_answer(study, len(faults), gains),
+        answer=_answer(study, len(faults), bool(warned), gains),
         lead=held,
-        warnings=[*faults, *[_UNCHECKED] * bool(study.warnings)],
+        warnings=[*faults, *warned, *[_UNCHECKED] * bool(study.warnings)],
         sections=[
             Section("Do the error bars hold?", table=_coverage(study)),
             Section(
@@ -104,10 +109,13 @@ def _times(gain: float) -> str:
     return f"{rounded(gain, 2):,g}×" if math.isfinite(gain) else "n/a"
 
 
-def _answer(study: VarianceStudy, faults: int, gains: dict[str, dict[str, float]]) -> str:
+def _answer(
+    study: VarianceStudy, faults: int, warned: bool, gains: dict[str, dict[str, float]]
+) -> str:
     if faults:
         return f"The error bars cannot all be trusted: {faults} of the checks failed."
-    text = f"The error bars pass every check, over {study.seeds:,} runs of each method."
+    verdict = "hold, except where the runs warn of them" if warned else "pass every check"
+    text = f"The error bars {verdict}, over {study.seeds:,} runs of each method."
     for label, gain in list(gains.items())[:1]:
         if gain[best := max(gain, key=gain.__getitem__)] > 1 + 4 / study.seeds**0.5:
             return (
@@ -124,7 +132,8 @@ def _coverage(study: VarianceStudy) -> Rows:
         verdicts = {t.verdict for t in study.trials if t.method == method}
         verdicts |= {pools[method].verdict} if method in pools else set()
         held = study.pooled_coverage.get(method)
-        verdict = "fails" if verdicts & _FAULTS.keys() else "passes"
+        passes = "passes, with warnings" if "warned" in verdicts else "passes"
+        verdict = "fails" if verdicts & _FAULTS.keys() else passes
         rows.append([_method(method), "n/a" if held is None else f"{held:.0%}", verdict])
     return rows
 

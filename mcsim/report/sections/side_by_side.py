@@ -16,7 +16,31 @@ from mcsim.results.statistic import statistic
 
 _TAIL = 0.05
 _ABSENT = "\N{EN DASH}"
-_RUN = {"years": "Years simulated", "steps_per_year": "Steps a year", "terms": "Amounts are"}
+_RUN = {
+    "years": "Years simulated",
+    "steps_per_year": "Steps a year",
+    "terms": "Amounts are",
+    "measure": "Returns are",
+}
+_SAME_DRAWS = "seed", "sampler", "antithetic", "steps_per_year", "measure"
+
+
+def lead(results: Mapping[str, Result], each: str) -> str:
+    """What they were followed through, which is the same only if their markets and runs are."""
+    (name, first), *_ = results.items()
+
+    def differ(table: str, *keys: str) -> bool:
+        own = [result.scenario[table] for result in results.values()]
+        return any(x.get(key) != own[0].get(key) for x in own for key in keys or {*x, *own[0]})
+
+    setting = words.setting(first)
+    if differ("run", "years", "terms") or len({r.run["paths"] for r in results.values()}) > 1:
+        return f"We followed “{name}” through {setting} That does not hold for all the others."
+    if differ("run", *_SAME_DRAWS):
+        return f"We followed {each} through its own {setting}"
+    if differ("market"):
+        return f"We followed {each} through {setting} The markets differ, but meet the same luck."
+    return f"We followed {each} through the same {setting}"
 
 
 def undated(results: Sequence[Result]) -> list[Result]:
@@ -88,13 +112,17 @@ def outcome(result: Result, name: str, notation: Notation) -> str:
 
 
 def outcomes(results: Mapping[str, Result], names: Sequence[str], notation: Notation) -> Rows:
-    return [["", *results]] + [
-        [
-            heading(having(list(results.values()), name), name),
-            *(outcome(result, name, notation) for result in results.values()),
-        ]
-        for name in names
-    ]
+    rows = [["", *results]]
+    for name in names:
+        first = having(list(results.values()), name)
+        real = words.about(first, name).real
+        rows.append([heading(first, name)])
+        for result in results.values():
+            own = words.about(result, name).real
+            other = own != real and having([result, first], name) is result
+            terms = "\nafter inflation" if own else "\nnot adjusted for inflation"
+            rows[-1].append(outcome(result, name, notation) + terms * other)
+    return rows
 
 
 def bad_cases(results: Mapping[str, Result], directions: Mapping[str, int]) -> Section:
@@ -121,7 +149,10 @@ def _tail(result: Result, name: str, level: float, notation: Notation) -> str:
         return outcome(result, name, notation)
     means = output.expected_shortfalls if low else output.upper_shortfalls
     mean = means.get(level if low else round(1 - level, 12))
-    bound = f"{notation.number(output.quantiles[level], quantity)} or {'less' if low else 'more'}"
+    bound = notation.number(output.quantiles[level], quantity)
+    if mean == output.quantiles[level]:  # the whole tail has one value, such as 0
+        return bound
+    bound += " or less" if low else " or more"
     return bound if mean is None else f"{bound}\n{notation.number(mean, quantity)} on average"
 
 

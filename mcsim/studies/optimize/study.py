@@ -16,7 +16,7 @@ from mcsim.engine.job import Job
 from mcsim.engine.model import Model
 from mcsim.engine.simulate import simulate
 from mcsim.estimators.estimate import Estimate
-from mcsim.results.optimum import IN_SAMPLE, Optimum
+from mcsim.results.optimum import IN_SAMPLE, MISSED, Optimum
 from mcsim.scenarios.scenario import DEFAULT_PATHS, Scenario
 from mcsim.studies.optimize.ascent import Ascent, ascend
 from mcsim.studies.optimize.fields import Bounds, Fields
@@ -175,7 +175,7 @@ def _still_learning(late: Estimate, gain: Estimate, final: Estimate, ascent: Asc
 def _missed(goals: Sequence[Goal], estimates: Sequence[Estimate], ascent: Ascent) -> list[str]:
     """A constraint that binds is met to within the noise of the search and of the fresh paths."""
     return [
-        f"The constraint {goal.condition} is missed: it is {estimate}. Start from values that "
+        f"{MISSED.format(goal.condition)} it is {estimate}. Start from values that "
         "meet it, widen the bounds, or relax it."
         for goal, estimate, noise in list(zip(goals, estimates, ascent.noise, strict=True))[1:]
         if not goal.sign * (goal.limit - estimate)

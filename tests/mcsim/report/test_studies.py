@@ -17,7 +17,10 @@ from mcsim.report.pages import page_of
 from mcsim.report.retitle import retitled
 from mcsim.report.sections import figures
 from mcsim.report.sections.fields import Field
+from mcsim.results.comparison import Difference
 from mcsim.results.sensitivities import Slope
+from mcsim.results.solution import JUMPS
+from mcsim.results.statistic import with_figures
 from mcsim.studies.compare import by_title
 from mcsim.studies.variables import entries, number
 
@@ -103,6 +106,24 @@ def test_a_solution_claims_a_safe_side_only_if_it_saw_one(stored, ruin, says):
     assert page_of(solution).answer == f"Spending {says}"
 
 
+def test_an_edge_is_rounded_towards_the_values_that_meet_the_target(stored):
+    tried = {x: Estimate.around(y, 0) for x, y in {18: 0, 22.47: 0, 22.48: 0.01}.items()}
+    edge = dataclasses.replace(stored("solution"), value=Estimate.around(22.47, 0), target=0)
+    edge = dataclasses.replace(edge, tried=tried)
+    assert "up to about 22.4 a year" in page_of(edge).answer
+    assert "nothing lower than 18 a year" in section(edge, "The answer").footnote
+
+
+@pytest.mark.parametrize(
+    ("warnings", "says"), [([], "to 7."), ([JUMPS], "past the target, from 9.")]
+)
+def test_a_saved_solution_needs_no_quantile_that_its_run_left_out(stored, warnings, says):
+    solution = stored("solution")
+    changes = {"figure": "terminal_wealth.quantile_0.37", "target": 7, "warnings": warnings}
+    tried = {float(solution.value): Estimate.around(9, 0)}
+    assert page_of(dataclasses.replace(solution, **changes, tried=tried)).answer.endswith(says)
+
+
 def with_slopes(study, **slopes):
     values = {"strategy.wealth": 100.0, "market.drift": -0.05, "market.rate": 0.0}
     table = {
@@ -133,6 +154,20 @@ def test_a_tornado_keeps_a_chance_between_0_and_1(stored):
     ends = [bar.get_x() + bar.get_width() for bar in study.plot("ruin").axes[0].patches]
     assert ends == pytest.approx([1, 0])
     assert "poor guide" in page_of(study).charts[0].caption
+
+
+def test_sensitivities_quote_no_impossible_input_and_no_unknown_effect(stored):
+    def answer(value, slope):
+        slopes = {"ruin": {"strategy.weights": Slope(slope, "pathwise", None)}}
+        changes = {"values": {"strategy.weights": value}, "slopes": slopes}
+        return page_of(dataclasses.replace(stored("sensitivities"), **changes)).answer
+
+    assert answer(1.0, Estimate.around(1, 0.01)) == (
+        "Lowering “Share in risky assets” by a tenth, to 90%, moves the chance of ruin from 26% "
+        "to about 16%."
+    )
+    assert answer(0.0, Estimate.around(1, 0.01)).startswith("A tenth of an input of 0")
+    assert answer(0.6, Estimate.missing()).startswith("No slope could be worked out")
 
 
 @pytest.mark.parametrize(
@@ -200,6 +235,14 @@ def test_an_optimum_says_when_a_limit_is_missed(stored):
     assert rows(missed, "The goal")["Chance of ruin"] == ["at most 10%", "26%\nmissed"]
 
 
+def test_a_warning_about_several_fields_stands_once(stored):
+    start = {"strategy.weights": 0.6, "strategy.wealth": 100.0}
+    warnings = [f"{path} has not converged: it moved." for path in start]
+    optimum = dataclasses.replace(stored("optimum"), start=start, values=start, warnings=warnings)
+    (warning,) = page_of(optimum).warnings
+    assert warning.startswith("Each of “Share in risky assets” and “Wealth at the start” was")
+
+
 def test_a_failed_check_opens_the_report(stored, martingale):
     assert page_of(martingale).answer.startswith("The market passes")
     checks = [dataclasses.replace(martingale.checks[0], z=9.0), *martingale.checks[1:]]
@@ -210,6 +253,9 @@ def test_a_failed_check_opens_the_report(stored, martingale):
     biased = dataclasses.replace(study, trials=trials)
     assert "cannot all be trusted" in page_of(biased).answer
     assert [cells[-1] for cells in rows(biased, "Do the").values()][1:] == ["fails", "passes"]
+
+    trials[0] = dataclasses.replace(trials[0], verdict="warned")
+    assert "except where" in page_of(dataclasses.replace(study, trials=trials)).answer
 
     crashed = page_of(dataclasses.replace(stored("bench"), failures={"a case": "it crashed"}))
     assert crashed.warnings == ["a case did not finish: it crashed."]
@@ -240,6 +286,61 @@ def test_a_comparison_sets_apart_the_assumptions_that_differ(stored):
     assert "Fee a year" in shared
     assert "Share of the fund" not in shared
     assert "Share of wealth spent" not in shared
+
+
+def stating(comparison, *tables):
+    pairs = zip(comparison.results.items(), tables, strict=True)
+    results = {name: retitled(result, table) for (name, result), table in pairs}
+    return dataclasses.replace(comparison, results=results)
+
+
+def test_no_scenario_is_shown_in_the_currency_or_the_years_of_another(stored):
+    ours = {"title": "Ours", "currency": "EUR", "start_year": 2030}
+    alone = stating(stored("comparison"), {}, ours)
+    assert rows(alone, "Side by")["Wealth in 2034"][0] == "€11.8"
+    assert (page_of(alone).title, page_of(alone).warnings) == ("2 strategies compared", [])
+
+    mixed = stating(alone, ours | {"currency": "USD", "start_year": 2040}, {})
+    assert rows(mixed, "Side by")["Wealth after 4 years"] == ["11.8", "8.3"]
+    assert rows(mixed, "Against")["Wealth after 4 years"] == ["Not comparable"]
+    assert page_of(mixed).answer == "“safer” has the lowest chance of ruin (17%)."
+    assert "(scenario: USD; safer: EUR)" in page_of(mixed).warnings[0]
+    assert page_of(mixed).title == "Ours"
+
+
+def test_an_amount_after_inflation_is_not_ranked_against_one_before(stored):
+    comparison = stored("comparison")
+    safer, name = comparison["safer"], "terminal_wealth"
+    real = dataclasses.replace(safer[name], quantity=safer.quantity(name).replace({"real": True}))
+    safer = dataclasses.replace(safer, outputs=safer.outputs | {name: real})
+    mixed = dataclasses.replace(comparison, results=comparison.results | {"safer": safer})
+    assert rows(mixed, "Side by")["Wealth after 4 years"] == ["11.8", "8.3\nafter inflation"]
+    assert rows(mixed, "Against")["Wealth after 4 years"] == ["Not comparable"]
+
+
+def test_a_median_is_better_in_the_direction_given_for_its_output(stored):
+    comparison, name = stored("comparison"), "terminal_wealth.median"
+    gap = Difference(Estimate.around(-3.5, 0.1), Estimate.missing(), Estimate.missing())
+    comparison.differences["safer"][name] = gap
+    comparison.results.update({k: with_figures(r, [name]) for k, r in comparison.results.items()})
+    for lowest, word in ([], "Worse"), (["terminal_wealth"], "Better"):
+        verdicts = rows(dataclasses.replace(comparison, lowest_wins=lowest), "Against")
+        assert verdicts["Median wealth after 4 years"] == [f"{word}\n3.5 lower"]
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "says"),
+    [
+        ("strategy", "wealth", "through the same 65,536"),
+        ("market", "drift", "The markets differ"),
+        ("run", "seed", "through its own 65,536"),
+        ("run", "years", "does not hold for all"),
+    ],
+)
+def test_choices_meet_the_same_futures_only_if_they_do(stored, table, key, says):
+    sweep = stored("sweep")
+    sweep.results[1].scenario[table][key] = 7
+    assert says in page_of(sweep).lead
 
 
 def test_the_bad_case_is_the_high_one_where_less_is_better(comparison):
