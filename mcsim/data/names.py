@@ -23,11 +23,16 @@ def choose(wanted: str, names: Sequence[str], key: str, file: str) -> str:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[str]:
-    """The names that are nearest to being `wanted`, if any is."""
+    """The names that are nearest to being `wanted`, if any is. "-1%" is never "+1%"."""
+    names = [name for name in names if _signs(name) == _signs(wanted)]
     for fold in str, str.casefold, plain:
         if found := [name for name in names if fold(name) == fold(wanted)]:
             return found
     return [name for name in names if plain(unnumbered(name)) == plain(wanted)]
+
+
+def _signs(name: str) -> list[bool]:
+    return [sign == "+" for sign in re.findall(r"(?:\+|(?<!\w)[-\u2212\u2013])(?=\d)", name)]
 
 
 def distinct(names: Mapping[int, str]) -> dict[int, str]:
