@@ -80,6 +80,11 @@ def load_scenario(source: str | os.PathLike[str], assignments: Sequence[str] = (
     table = _parse(path)
     if _is_result(table) and not _is_bench(table):
         table = table["scenario"]
+    if path in examples.files().values():
+        # The example's own file is beside it, but one that the user names is theirs.
+        if file := table["market"].get("file"):
+            table["market"]["file"] = str(path.with_name(file))
+        path = Path(path.name) if assignments else path
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or not key.strip():
@@ -87,8 +92,6 @@ def load_scenario(source: str | os.PathLike[str], assignments: Sequence[str] = (
                 "--set", f"expected KEY=VALUE, such as run.paths=1e7, not {assignment!r}."
             )
         table = replaced(table, {key.strip(): parse_value(text.strip())}, _asset_names(table))
-    if assignments and path in examples.files().values():
-        path = Path(path.name)  # a file that the user names is theirs, not beside the example
     return _build(table, path)
 
 

@@ -168,3 +168,13 @@ def test_a_file_that_is_set_on_an_example_is_found_in_the_working_folder(tmp_pat
     (tmp_path / "mine.csv").write_bytes(bundled.read_bytes())
     assert load_scenario("history", ["market.file=mine.csv"]).market.file.samefile("mine.csv")
     assert load_scenario("history", ["run.years=20"]).setup.steps == 20
+
+
+def test_setting_another_key_leaves_an_example_its_own_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    bundled = files()["history"].with_name("synthetic-returns.csv")
+    (tmp_path / bundled.name).write_bytes(bundled.read_bytes())
+    assert load_scenario("history", ["run.years=20"]).market.file.samefile(bundled)
+    assert load_scenario("history", [f"market.file={bundled.name}"]).market.file.samefile(
+        bundled.name
+    )
