@@ -21,7 +21,7 @@ def page(study: Bench | Machines) -> Page:
     benches = machines.benches
     whose = {name: f"{name}: " * (len(benches) > 1) for name in benches}
     facts = [["", "Processor and devices", "System", "JAX"]] + [
-        [name if whose[name] else "This machine", b.title, b.machine["system"], _jax(b)]
+        [name if whose[name] else "Measured on", b.title, b.machine["system"], _jax(b)]
         for name, b in benches.items()
     ]
     about = (

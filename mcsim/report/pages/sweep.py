@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from mcsim.formats.stored import Json
 from mcsim.formats.tables import Rows
 from mcsim.formats.wording import count
-from mcsim.report import explorer
+from mcsim.report import explorer, words
 from mcsim.report.canvas import Chart
 from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Page, Section
 from mcsim.report.pages import study
 from mcsim.report.sections import (
     accuracy,
-    assumptions,
     cautions,
     curves,
     fields,
@@ -42,12 +41,17 @@ def page(sweep: Sweep, risk: str | None = None, reward: str | None = None) -> Pa
     charts += grid.frontier(risk, reward)
     results = {grid.place(i): result for i, result in enumerate(sweep.results)}
     varied = " and ".join(f"“{field.label}”" for field in grid.fields.values())
-    assumed = assumptions.section(sweep.scenario, first.described, first.run.get("read"))
+    _, assumed = side_by_side.assumed({str(i): sweep.results[i] for i in grid.samples()})
+    named = f"Each choice is named by its {grid.key()}."
     sections = [
         Section("What the choice changes", charts=charts, explorer=grid.explorer(names)),
-        Section("From lowest to highest", answers=[grid.extremes(x) for x in scales.values()]),
+        Section(
+            "From lowest to highest", named, answers=[grid.extremes(x) for x in scales.values()]
+        ),
         Section("Choice by choice", table=grid.table(scales) if size <= _MAIN_ROWS else ()),
-        assumed._replace(text=f"{assumed.text} Each choice has its own {varied}."),
+        assumed._replace(
+            title="What we assumed", text=f"{assumed.text} Each choice has its own {varied}."
+        ),
     ]
     shown = f" These are the first {_ROWS} of {size:,} points." * (size > _ROWS)
     errors = side_by_side.sampling_errors(dict(list(results.items())[:_ROWS]), sweep.figures)
@@ -94,6 +98,18 @@ class _Grid:
             self.texts[k][i] for k, i in self.positions[point].items() if k != without
         )
 
+    def key(self) -> str:
+        """The fields, in the order of a `place`."""
+        return " / ".join(f"“{field.label}”" for field in self.fields.values())
+
+    def samples(self) -> list[int]:
+        """The first point, and for each field the first with each of a few other values."""
+        firsts: dict[tuple[str, int], int] = {}
+        for point, position in enumerate(self.positions):
+            for path, value in position.items():
+                firsts.setdefault((path, min(value, _MAIN_ROWS)), point)
+        return sorted(set(firsts.values()))
+
     def choice(self, point: int) -> str:
         pairs = self.positions[point].items()
         return " and ".join(f"{self.texts[k][i]} for “{self.fields[k].label}”" for k, i in pairs)
@@ -124,8 +140,7 @@ class _Grid:
             return (
                 Headline(title, ends[0][0], "for every choice") if ends else Headline(title, "n/a")
             )
-        name = self.choice if len(self.fields) > 1 else self.place
-        low, high = (name(point) for _, point in ends)
+        low, high = (self.place(point) for _, point in ends)
         text = f"Lowest with {low}. Highest with {high}."
         return Headline(title, " to ".join(value for value, _ in ends), text=text)
 
@@ -201,7 +216,7 @@ class _Grid:
         shared = [name for name in sweep.figures if all(name in r for r in sweep.results)]
         amounts = [name for name in shared if first.quantity(name).unit != "chance"]
         dangers = [k for k in shared if k not in amounts and first.quantity(k).better == "less"]
-        risks = [name for name in dangers if len(set(sweep[name])) > 1]
+        risks = [name for name in words.measures_first(first, dangers) if len(set(sweep[name])) > 1]
         risks += [f"{k}.std" for k in amounts if k == reward] + [f"{k}.std" for k in amounts]
         risk, reward = risk or next(iter(risks), None), reward or next(iter(amounts), None)
         if risk is None or reward is None:
@@ -214,6 +229,5 @@ class _Grid:
         )
         places = list(map(self.place, range(len(sweep.points))))
         chart = curves.frontier(x, y, efficient, places, self.notation)
-        labels = " / ".join(f"“{field.label}”" for field in self.fields.values())
-        chart = chart._replace(caption=f"{chart.caption} The key names some by {labels}.")
+        chart = chart._replace(caption=f"{chart.caption} The key names some by {self.key()}.")
         return [self._marked(chart, x.values, y.values)]

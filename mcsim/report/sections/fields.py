@@ -65,7 +65,21 @@ class Field(NamedTuple):
     def texts(self, values: Sequence[Json]) -> list[str]:
         """Bare, unless only the values as they were typed tell them apart."""
         texts = [self.text(value, bare=True) for value in values]
+        tables = [x for x in values if isinstance(x, dict)]
+        if len(set(texts)) < len(texts) == len(tables):
+            texts = [self._peculiar(table, tables) for table in tables]
         return texts if len(set(texts)) == len(texts) else list(map(wording.label, values))
+
+    def _peculiar(self, table: Table, tables: Sequence[Table]) -> str:
+        """What tells one table from the others of its type."""
+        part = glossary.known(self.key, table) or {}
+        alike = [x for x in tables if x.get("type") == table.get("type")]
+        texts = [self.text(table)] * (len(alike) < len(tables))
+        for key, value in table.items():
+            entry = glossary.entry(part, key, table)
+            if value not in (None, entry.usual) and any(x.get(key) != value for x in alike):
+                texts.append(f"{words.lowered(entry.label)} {self.writer.value(value, entry)}")
+        return ", ".join(texts) or self.text(table)
 
 
 def named(result: Result, values: Mapping[str, Sequence[Json]]) -> dict[str, Field]:

@@ -16,6 +16,7 @@ from mcsim.results.statistic import statistic
 
 _TAIL = 0.05
 _ABSENT = "\N{EN DASH}"
+_VARIES = "varies"
 _RUN = {
     "years": "Years simulated",
     "steps_per_year": "Steps a year",
@@ -228,11 +229,15 @@ def _title(block: str, row: str, column: str) -> str:
 def _shared(block: Block, differing: Sequence[tuple[str, str, str]]) -> Block:
     title = block.title.partition(": ")[0]
     own = [(row, column) for whose, row, column in differing if whose == title]
-    columns = {column for _, column in own if column}
-    kept = [i for i, x in enumerate(block.rows[0] if block.rows else ()) if x not in columns]
-    rows = [[row[i] for i in kept] for row in block.rows]
+    header, *body = block.rows or [[]]
+    body = [
+        [_VARIES if (row[0], column) in own else x for column, x in zip(header, row, strict=True)]
+        for row in body
+    ]
+    kept = [i for i in range(len(header)) if any(row[i] != _VARIES for row in body)]
+    rows = [[row[i] for i in kept] for row in (header, *body)]
     return block._replace(
         title=title if ("", "") in own else block.title,
         pairs=[pair for pair in block.pairs if (pair[0], "") not in own],
-        rows=rows if kept[1:] and not (block.matrix and own) else (),
+        rows=rows if kept[1:] else (),
     )

@@ -167,6 +167,11 @@ def test_a_workbook_that_cannot_be_written_costs_neither_table_nor_report(tmp_pa
     assert delivery.report.exists()
 
 
+def test_a_calendar_year_keeps_its_fraction():
+    cell = openpyxl.load_workbook(written([{"year": workbook.Date(2029.5)}]))["Sheet"]["A2"]
+    assert (cell.value, cell.number_format) == (2029.5, "0.0##")
+
+
 def test_what_is_not_a_finite_number_is_put_in_words():
     values = [math.nan, math.inf, -math.inf, None, 10**15 - 1, 10**15 + 1, 1e-300]
     found = [row["x"] for row in read(written([{"x": x, "y": 1} for x in values]))["Sheet"]]

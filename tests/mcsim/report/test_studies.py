@@ -284,7 +284,8 @@ def test_a_comparison_sets_apart_the_assumptions_that_differ(stored):
     ]
     shared = str(section(comparison, "What they share").blocks)
     assert "Fee a year" in shared
-    assert "Share of the fund" not in shared
+    assert "['us equity', '30%'" in shared
+    assert "['bonds', 'varies'" in shared
     assert "Share of wealth spent" not in shared
 
 
@@ -367,6 +368,21 @@ def test_no_one_date_labels_results_with_different_horizons(stored):
     assert "after 4 years" in str([chart.title for chart in page_of(sweep).charts])
     mixed = dataclasses.replace(sweep, results=[longer, *sweep.results[1:]])
     assert "Median wealth in the last year" in [chart.title for chart in page_of(mixed).charts]
+
+
+def test_a_sweep_assumes_no_value_that_only_some_points_have(stored):
+    assumed = str(section(stored("sweep"), "What we assumed").blocks)
+    assert "Wealth at the start" in assumed
+    assert "Share in risky assets" not in assumed
+
+
+def test_tables_of_one_type_are_named_by_what_differs(stored):
+    field = Field.of(within(stored("result"), mc.load("protected-fund")), "strategy.rebalancing")
+    tables = [{"type": "periodic", "every": x, "band": y} for x, y in ((None, 0.05), (1.0, 0.0))]
+    assert field.texts(tables) == [
+        "only if a share is off by more than 5 percentage points",
+        "time between reviews 1 year",
+    ]
 
 
 def test_a_chance_that_was_never_met_is_rounded_up_to_a_bound():
