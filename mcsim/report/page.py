@@ -93,7 +93,9 @@ class Page(NamedTuple):
         keys = itertools.count()
         environment.filters.update(svg=lambda chart: svg(chart, next(keys)), toml=as_toml)
         environment.filters.update(split=_split, aligned=_aligned, unbroken=_unbroken)
-        return environment.get_template("page.html.jinja").render(page=self)
+        text = environment.get_template("page.html.jinja").render(page=self)
+        # In a label, this mark would write the digits that follow it backwards.
+        return text.replace("\N{RIGHT-TO-LEFT OVERRIDE}", "")
 
 
 def _unbroken(text: str) -> str:

@@ -3,6 +3,7 @@
 import math
 import re
 
+from mcsim.estimators.estimate import Estimate
 from mcsim.estimators.output import Output
 from mcsim.report import words
 from mcsim.report.notation import Notation
@@ -124,16 +125,19 @@ def _spread(output: Output, notation: Notation) -> str:
         most = f"{words.out_of(levels[1] - levels[0])} {notation.future}s"
         if low == high:
             return f"It is {low} in at least {most}."
-        # Many paths can lie right on an end, such as zero, and so can the outermost of few.
-        tied = not all(0 < end.stderr < math.inf for end in ends)
-        return f"In {'at least ' * tied}{most} it is between {low} and {high}."
+        return f"In {_at_least(*ends)}{most} it is between {low} and {high}."
     # Without a pair of quantiles, the one that is nearest to the worst 1 in 20.
     worst = 0.95 if output.quantity.direction < 0 else 0.05
     for level in sorted(output.quantiles.keys() - {0.5}, key=lambda p: abs(p - worst))[:1]:
         few = f"{words.out_of(min(level, 1 - level))} {notation.future}s"
         bound = notation.number(output.quantiles[level], output.quantity)
-        return f"In {few} it is {bound} or {'less' if level < 0.5 else 'more'}."
+        return f"In {_at_least(output.quantiles[level])}{few} it is {bound} or {'less' if level < 0.5 else 'more'}."
     return ""
+
+
+def _at_least(*ends: Estimate) -> str:
+    """Many paths can lie right on a quantile, such as zero, and so can the outermost of few."""
+    return "" if all(0 < end.stderr < math.inf for end in ends) else "at least "
 
 
 def _derived(result: Result, name: str) -> Headline:

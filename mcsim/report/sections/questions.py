@@ -8,7 +8,7 @@ from mcsim.report.notation import SHARE, Notation, is_money
 from mcsim.results.result import Result
 from mcsim.scenarios.measure import TIMES, Measure
 
-_TAKES = {"lowest": "at its lowest", "highest": "at its highest", "mean": "on average"}
+_TAKES = {"lowest": "at the lowest point", "highest": "at the highest point", "mean": "on average"}
 _EVENT_TAKES = {"lowest": "at all times", "highest": "at some time"}
 _STEPS = {1: "a year", 4: "a quarter", 12: "a month", 52: "a week"}
 _VARIABLES = {

@@ -35,7 +35,7 @@ def relabelled(result, name, **keys):
         ({"of": "spent_pv", "below": 50}, "that the present value of spending is below 50"),
         ({"of": "inflation", "above": 0.01}, "inflation over a month is above 1% after"),
         ({"of": "wealth", "take": "first-passage", "start": 3, "below": 9}, "looking from year 3"),
-        ({"of": "wealth", "take": "lowest", "below": 9}, "wealth, at its lowest within 30 years,"),
+        ({"of": "wealth", "take": "lowest", "below": 9}, "wealth, at the lowest point within 30"),
     ],
 )
 def test_a_measure_is_explained(endowment, keys, expected):
@@ -58,6 +58,15 @@ def test_years_funded_are_ages_too(endowment):
     *_, funded = page_of(retitled(endowment, {"start_age": 60})).sections[1].answers
     assert funded.value == "30 years (age 90)"
     assert funded.text.startswith("In at least 9 of 10 futures")
+
+
+def test_a_lone_quantile_at_zero_does_not_understate_ruin(stored):
+    wealth, _ = page_of(stored("result")).sections[1].answers
+    assert wealth.text.startswith("In at least 1 of 20 futures it is 0 or less.")
+
+
+def test_a_label_cannot_reverse_the_digits_after_it(history):
+    assert "\u202e" not in page_of(relabelled(history, "ruin", label="a\u202eb")).html()
 
 
 def test_history_has_no_chances(history):
