@@ -139,7 +139,8 @@ def assemble(
     worst, known = _worst(job, labels) if labels else [], functools.partial(known_means, model)
     info, notes = info | course.stopwatch.read(), notes + course.workers.warnings
     read: dict[str, object] = getattr(scenario.market, "_from_files", dict)()
-    if own := getattr(scenario.strategy, "_from_files", dict)():
+    own: dict[str, object] = getattr(scenario.strategy, "_from_files", dict)()
+    if own:
         read["strategy"] = own
     if read:
         info["read"] = read

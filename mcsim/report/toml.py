@@ -28,7 +28,7 @@ def _table(table: Mapping[str, Json], path: str, brackets: str = "[{}]") -> str:
         if isinstance(value, dict):
             nested += _table(value, inner)
         elif isinstance(value, list) and value and all(isinstance(x, dict) for x in value):
-            nested += "".join(_table(x, inner, "[[{}]]") for x in value)  # type: ignore[arg-type]
+            nested += "".join(_table(x, inner, "[[{}]]") for x in value)
         else:
             own += _folded(f"{_key(key)} = ", value) + "\n"
     needed = path and (own or not nested or brackets != "[{}]")

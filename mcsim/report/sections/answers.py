@@ -131,7 +131,8 @@ def _spread(output: Output, notation: Notation) -> str:
     for level in sorted(output.quantiles.keys() - {0.5}, key=lambda p: abs(p - worst))[:1]:
         few = f"{words.out_of(min(level, 1 - level))} {notation.future}s"
         bound = notation.number(output.quantiles[level], output.quantity)
-        return f"In {_at_least(output.quantiles[level])}{few} it is {bound} or {'less' if level < 0.5 else 'more'}."
+        beyond = "less" if level < 0.5 else "more"
+        return f"In {_at_least(output.quantiles[level])}{few} it is {bound} or {beyond}."
     return ""
 
 
