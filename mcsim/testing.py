@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from mcsim.core.errors import InputError, suggest, within
+from mcsim.core.errors import InputError, within
 from mcsim.core.market import Market
 from mcsim.core.move import Move
 from mcsim.core.setup import Draws, Setup
 from mcsim.core.strategy import Strategy
+from mcsim.engine.readout import select
 from mcsim.engine.simulate import simulate
 from mcsim.estimators.estimate import Estimate
 from mcsim.results.result import Result
@@ -98,14 +99,11 @@ class _Probe(Strategy):
     def outputs(self, state: Any) -> dict[str, Any]:
         outputs = dict(self.subject.outputs(state))
         if self.weights:
-            terms = [
-                w * _entry(outputs, name, "self_financing") for name, w in self.weights.items()
-            ]
-            outputs[_BUDGET] = sum(terms)
+            terms = select(outputs, list(self.weights), "strategy.self_financing")
+            outputs[_BUDGET] = sum(w * terms[name] for name, w in self.weights.items())
         controls = self.subject.controls(state) if self.control_names else {}
-        for name in self.control_names:
-            outputs[f"control {name}"] = _entry(controls, name, "control_means")
-        return outputs
+        controls = select(controls, self.control_names, "strategy.control_means", "control")
+        return outputs | {f"control {name}": value for name, value in controls.items()}
 
 
 class _Claims:
@@ -141,9 +139,8 @@ def _means(scenario: Scenario, token: str) -> Findings:
         found = f"the {scenario.run.measure} mean of {name} is {estimate}"
         return f"{found}, not {stated:,.8g} (z = {z:+.1f})."
 
-    for name, mean in claims.known.items():
-        output = _entry(result.outputs, name, "known_means")
-        yield "known means", compare(name, output.estimate, mean)
+    for name, output in select(result.outputs, list(claims.known), "strategy.known_means").items():
+        yield "known means", compare(name, output.estimate, claims.known[name])
     for name, mean in claims.controls.items():
         yield "control means", compare(name, result[f"control {name}"].estimate, mean)
     if claims.budget:
@@ -210,9 +207,3 @@ def _numbers(value: Any, path: str) -> Iterator[tuple[str, float]]:
     elif isinstance(value, dict | list):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _numbers(entry, f"{path}.{key}")
-
-
-def _entry(values: Any, name: str, method: str) -> Any:
-    if name not in values:
-        raise InputError(f"strategy.{method}", f"there is no {name!r}. {suggest(name, values)}")
-    return values[name]

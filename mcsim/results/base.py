@@ -28,7 +28,7 @@ class Document(Printable, Stored):
         raise NotImplementedError
 
     def to_pandas(self) -> "DataFrame":
-        """The `records`, as a data frame."""
+        """The `records`, as a data frame. That of a sweep is indexed by the varied fields."""
         try:
             import pandas
         except ImportError:

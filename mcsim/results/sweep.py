@@ -4,7 +4,7 @@ import collections
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from mcsim.estimators.estimate import LEGEND, Estimate
 from mcsim.formats.tables import Record, Rows
@@ -12,9 +12,6 @@ from mcsim.formats.wording import count, describe, label, without_numbers
 from mcsim.results.base import StudyResult, with_errors
 from mcsim.results.result import Result, spread_of
 from mcsim.results.statistic import direction, parts, statistic
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,6 +32,8 @@ class Sweep(StudyResult):
     def fields(self) -> list[str]:
         """The dotted paths of the varied fields."""
         return list(self.points[0])
+
+    _index = fields  # type: ignore[assignment]
 
     @property
     def figures(self) -> list[str]:
@@ -116,10 +115,6 @@ class Sweep(StudyResult):
             row = {k: label(v) if isinstance(v, list | dict) else v for k, v in point.items()}
             rows.append(row | with_errors(figures))
         return rows
-
-    def to_pandas(self) -> "DataFrame":
-        """The `records`, as a data frame indexed by the varied fields."""
-        return super().to_pandas().set_index(self.fields)
 
     def _sections(self) -> list[str | Rows]:
         columns = [self[name] for name in self.figures]
