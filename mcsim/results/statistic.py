@@ -55,11 +55,12 @@ _STATISTICS = {
     ),
 }
 _IN_WORDS = {
+    "mean": "average",
     "std": "standard deviation",
-    "quantile": "{percent:g}% quantile",
-    "shortfall": "average of lowest {percent:g}%",
-    "upper_shortfall": "average of highest {percent:g}%",
-    "certainty_equivalent": "certainty equivalent at risk aversion {number:g}",
+    "quantile": "{percent:.5g}% quantile",
+    "shortfall": "average of the lowest {percent:.5g}%",
+    "upper_shortfall": "average of the highest {percent:.5g}%",
+    "certainty_equivalent": "certainty equivalent (risk aversion {number:g})",
 }
 SUFFIXES = (
     "An output's name may be followed by .variance, .std, .median, .quantile_0.05, "
@@ -81,6 +82,13 @@ class Term(NamedTuple):
     name: str
     """Of an output, a derived figure or a field."""
     arguments: tuple[float, ...] = ()
+
+    @property
+    def words(self) -> str:
+        """Its statistic, such as "5% quantile"."""
+        number = self.arguments[0] if self.arguments else 0
+        text = _IN_WORDS.get(self.statistic, self.statistic)
+        return text.format(number=number, percent=100 * number)
 
     @property
     def is_field(self) -> bool:
@@ -172,10 +180,7 @@ def about(result: Result, name: str) -> Quantity:
     if name in result or output not in result:
         return result.quantity(name)
     form, _, number = statistic.rpartition("_")
-    words = _IN_WORDS.get(statistic, statistic)
-    if form:
-        level = float(number)
-        words = _IN_WORDS[form].format(number=level, percent=100 * level)
+    words = (Term(1, form, output, (float(number),)) if form else Term(1, statistic, output)).words
     quantity = result.quantity(output)
     unit = None if statistic == "variance" or quantity.unit == "chance" else quantity.unit
     return quantity.replace({"label": f"{quantity.label}, {words}", "unit": unit})

@@ -11,17 +11,6 @@ from mcsim.report.sections.fields import Field
 from mcsim.results.result import Result
 from mcsim.results.statistic import Figure, Term
 
-_STATISTICS = {
-    "mean": "average {}",
-    "median": "median {}",
-    "std": "standard deviation of {}",
-    "variance": "variance of {}",
-    "quantile": "{percent:g}% quantile of {}",
-    "shortfall": "average of the lowest {percent:g}% of {}",
-    "upper_shortfall": "average of the highest {percent:g}% of {}",
-    "certainty_equivalent": "certainty equivalent of {} (risk aversion {number:g})",
-}
-
 
 def about(result: Result, name: str) -> Quantity:
     """Any figure, with a label for mid-sentence, such as "median wealth in 2076"."""
@@ -54,8 +43,7 @@ def _term(result: Result, term: Term) -> Quantity:
         return quantity.replace({"label": f"chance of {event}"})
     label = words.lowered(label)
     if term.name in result:
-        number = term.arguments[0] if term.arguments else 0
-        label = _STATISTICS[term.statistic].format(label, number=number, percent=100 * number)
+        label = f"{term.words}{' of' * (term.statistic not in ('mean', 'median'))} {label}"
     unitless = term.statistic == "variance" or quantity.unit == "chance"
     return quantity.replace({"label": label, "unit": None if unitless else quantity.unit})
 
