@@ -11,12 +11,15 @@ from mcsim.report.sections.risks import worst
 from mcsim.results.result import Result
 
 _FEW = 100
+_HOW_OFTEN = {1: "once a year", 2: "twice a year", 4: "every quarter", 12: "every month"}
 
 
 def page(result: Result) -> Page:
     scenario, notation = result.scenario, Notation.of(result.scenario)
     fans, outcomes = through_time.charts(result), _distributions(result)
     assumed = assumptions.section(scenario, result.described, result.run.get("read"))
+    steps = scenario["run"]["steps_per_year"]
+    valued = f"The fund is valued {_HOW_OFTEN.get(steps, f'{steps:g} times a year')}."
     sections = [
         *answers.sections(result),
         Section("Through time", charts=[x for x in fans if not _is_total(result, x.name)]),
@@ -26,7 +29,7 @@ def page(result: Result) -> Page:
         ),
         worst(result),
         answers.present_values(result),
-        assumed._replace(footnote=" ".join(cautions.sources(result))),
+        assumed._replace(footnote=" ".join([valued, *cautions.sources(result)])),
     ]
     further = [x for x in fans if _is_total(result, x.name)]
     further += [x for x in outcomes if answers.is_minor(result, x.name)]
