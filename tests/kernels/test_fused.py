@@ -5,6 +5,7 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 from typing import NamedTuple
 
 import jax
@@ -282,3 +283,36 @@ def test_it_compiles_to_vector_code_for_other_processors(triple, processor, regi
     text = source(cpu, Machine(register, 2**15, 2**20, register == 64), WALK, noise(1, 2))
     assert re.search(vector, target.emit_assembly(llvm.optimised(text, target)))
     assert target.emit_object(llvm.optimised(text, target)).startswith(b"\x7fELF")
+
+
+SCATTERED = """
+import ctypes, mmap
+from mcsim.kernels.backends.fused import cpu
+
+libc, PAGE = ctypes.CDLL(None), mmap.PAGESIZE
+libc.mmap.restype = ctypes.c_void_p
+def reserve(size):
+    flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS
+    return libc.mmap(None, ctypes.c_size_t(size), 0, flags, -1, ctypes.c_long(0))
+
+def kernel(name):
+    cpu._engines[name] = cpu._registered(name, '''
+        define float @handler(float %x) nounwind {
+          %y = fmul float %x, 1.5
+          ret float %y
+        }''')
+
+kernel("first")
+for free in range(1, 5):
+    wall = reserve(2**33)
+    while reserve(PAGE) > wall:  # every hole above it is filled
+        pass
+    libc.munmap(ctypes.c_void_p(wall + 2**33 - free * PAGE), ctypes.c_size_t(free * PAGE))
+    kernel(f"with {free} pages free")
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it lays out the process's memory")
+def test_a_kernel_links_where_the_free_pages_are_gigabytes_apart():
+    done = subprocess.run([sys.executable, "-c", SCATTERED], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
