@@ -13,7 +13,7 @@ from timing import Page, race
 import mcsim as mc
 from mcsim.strategies.life_cycle import solver
 
-PATH_STEPS = 2e9
+PATH_STEPS = 6e8
 
 
 class Glide(mc.Strategy):

@@ -27,7 +27,7 @@ import mcsim as mc
 from mcsim.engine.tracing.machine import core_count
 
 CHANCES = {"endowment-board": "half_lost", "household": "ruin", "protected-fund": "gap"}
-PATHS = (100_000, 10_000_000)
+PATHS = (100_000, 1_000_000)
 PEER_PATHS = 4 * core_count() * CHUNK
 
 
