@@ -123,8 +123,9 @@ class History(Market[State, Plan]):
         start, first = Span.of(self.start, None).start, record.days[0]
         assert start is not None
         # A date as long as a period, such as a year of annual rows, must hold that period's row.
-        length = (start + 1).astype(first.dtype) - start
-        passed = length.astype(int) >= record.frequency.shortest and first >= start + 1
+        end = start + np.timedelta64(1, np.datetime_data(start.dtype))
+        length = end.astype(first.dtype) - start
+        passed = length.astype(int) >= record.frequency.shortest and first >= end
         if passed or (first - start).astype(int) > record.frequency.longest:
             problem = f"the first return from {self.start} on starts at {record.starts[0]}."
             raise InputError("start", f"{problem} Replay that date, or a later one.")

@@ -1,6 +1,7 @@
 """Fields of a built-in rule whose names a user's subclass is free to take for its own."""
 
 import dataclasses
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +31,7 @@ class _GivingWay(type(eqx.Module)):  # type: ignore[misc]
     ) -> type:
         ancestors = {c: vars(c)[_FIELDS] for b in bases for c in b.__mro__ if _FIELDS in vars(c)}
         offered = {key for fields in ancestors.values() for key in _giving_way(fields)}
-        annotated = namespace.get("__annotations__", {})
+        annotated = _annotations(namespace)
         taken = offered & {*namespace, *annotated}
         taken = taken.union(*(getattr(base, "_taken", ()) for base in bases))
         namespace["_taken"] = frozenset(taken)
@@ -44,6 +45,16 @@ class _GivingWay(type(eqx.Module)):  # type: ignore[misc]
         finally:
             for ancestor, fields in changed.items():
                 setattr(ancestor, _FIELDS, fields)
+
+
+def _annotations(namespace: dict[str, Any]) -> dict[str, Any]:
+    """Of a class that is not made yet. From Python 3.14 its body holds a function for them."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        if annotate := annotationlib.get_annotate_from_class_namespace(namespace):
+            return annotationlib.call_annotate_function(annotate, annotationlib.Format.FORWARDREF)
+    return namespace.get("__annotations__", {})
 
 
 def _giving_way(fields: Mapping[str, dataclasses.Field]) -> set[str]:

@@ -10,6 +10,7 @@ from mcsim.core.errors import InputError
 from mcsim.data.returns.periods import join
 
 MONTHS = np.arange("2001-01", "2006-01", dtype="datetime64[M]")
+LATER = MONTHS + np.timedelta64(120, "M")
 STOCKS = np.random.default_rng(0).normal(0.7, 4, 60).round(2)
 WALK = np.exp(np.cumsum(np.random.default_rng(3).normal(0.002, 0.015, 60)))
 
@@ -110,12 +111,12 @@ def test_cash_is_a_return_where_it_is_too_low_for_a_rate_of_its_time(tmp_path, s
     np.testing.assert_allclose(record.gross[:, 1], 1 + bills / 100)
     assert "was read as monthly returns" in record.notes[0]
     with pytest.raises(InputError, match="cash_values"):
-        read(*arguments, dates=MONTHS + 120, assets=["A"], cash="Cash")
+        read(*arguments, dates=LATER, assets=["A"], cash="Cash")
 
 
 def test_small_returns_that_scatter_around_their_mean_are_no_rate(tmp_path):
     bonds = np.random.default_rng(1).normal(0.3, 0.04, 60).round(2)
-    record = read(tmp_path, "Date,A,B", STOCKS, bonds, dates=MONTHS + 120, assets=["B"])
+    record = read(tmp_path, "Date,A,B", STOCKS, bonds, dates=LATER, assets=["B"])
     np.testing.assert_allclose(record.gross[:, 0], 1 + bonds / 100)
 
 

@@ -53,7 +53,7 @@ def by_time(times, values=RETURNS, name="time"):
     return long_rows(times, ("Path", name), Stocks=values)
 
 
-END_OF_MONTH = (np.datetime64("2030-01") + np.arange(1, 26)).astype("datetime64[D]") - 1
+END_OF_MONTH = np.arange("2030-02", "2032-03", dtype="M8[M]") - np.timedelta64(1, "D")
 LAYOUTS = {
     "long": (LONG, 12),
     "long, in rounded years": (by_time((MONTHS / 12).round(2)), 12),
