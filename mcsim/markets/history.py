@@ -123,7 +123,7 @@ class History(Market[State, Plan]):
         start, first = Span.of(self.start, None).start, record.days[0]
         assert start is not None
         # A date as long as a period, such as a year of annual rows, must hold that period's row.
-        end = start + np.timedelta64(1, np.datetime_data(start.dtype))
+        end = start + np.array(1, f"timedelta64[{np.datetime_data(start.dtype)[0]}]")
         length = end.astype(first.dtype) - start
         passed = length.astype(int) >= record.frequency.shortest and first >= end
         if passed or (first - start).astype(int) > record.frequency.longest:
