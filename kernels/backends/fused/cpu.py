@@ -92,9 +92,7 @@ _engines: dict[str, binding.ExecutionEngine] = {}
 def _registered(name: str, text: str) -> binding.ExecutionEngine:
     features = binding.get_host_cpu_features().flatten()
     target = llvm.target(binding.get_process_triple(), binding.get_host_cpu_name(), features, True)
-    # Code reaches its constants by 32-bit offsets, so both must lie in one reservation of memory.
-    # LLVM's own manager maps them apart, and aborts the process if that is too far.
-    engine = binding.create_mcjit_compiler(llvm.optimised(text, target), target, use_lmm=True)
+    engine = binding.create_mcjit_compiler(llvm.optimised(text, target), target)
     engine.finalize_object()
     handler = ctypes.CFUNCTYPE(None)(engine.get_function_address("handler"))
     jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(handler), platform="cpu")

@@ -14,7 +14,10 @@ def target(
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     found = llvm.Target.from_triple(triple)
-    return found.create_target_machine(processor, features, codemodel="small", reloc="pic", jit=jit)
+    # In this process, code and its constants may be mapped over 2 GiB apart, and LLVM would abort
+    # at a 32-bit offset between them. Whole addresses cost up to 3% of a kernel's speed.
+    model, placing = ("jitdefault", "default") if jit else ("small", "pic")
+    return found.create_target_machine(processor, features, codemodel=model, reloc=placing, jit=jit)
 
 
 def optimised(text: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
