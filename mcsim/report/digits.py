@@ -54,7 +54,7 @@ def alike(rows: Sequence[Sequence[tuple[float, float]]]) -> tuple[list[list[floa
         own = [_last(x, 3, error) if x and common >= 0 else common for x, error in row]
         values = [cell(x, max(place, common)) for (x, _), place in zip(row, own, strict=True)]
         pairs = itertools.combinations(zip(row, values, strict=True), 2)
-        if any((x[0] - y[0]) * (a - b) < 0 for (x, a), (y, b) in pairs):
+        if any(a != b and (x[0] - y[0]) * (a - b) <= 0 for (x, a), (y, b) in pairs):
             values = [cell(x, common) for x, _ in row]  # or a bad case would pass a milder one
         found.append(values)
     decimals = next(n for n in itertools.count() if all(x == round(x, n) for r in found for x in r))
@@ -64,7 +64,7 @@ def alike(rows: Sequence[Sequence[tuple[float, float]]]) -> tuple[list[list[floa
 def _last(value: float, digits: int, error: float) -> int:
     """The power of ten of the last digit that is kept."""
     place = leading(value) + 1 - digits
-    if error <= 0:
+    if error / 2 <= 0:
         return place
     coarsest = leading(value / 2)  # 15 keeps both digits, since 20 is a third more
     return max(place, min(math.ceil(math.log10(error / 2)), coarsest))

@@ -1,7 +1,7 @@
 """The `[report]` table, and the digits and words that it leads to."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import mcsim as mc
@@ -90,6 +90,8 @@ def test_a_table_has_one_unit_and_one_number_of_decimals():
 
 @settings(derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.floats(1e-3, 1e5), st.floats(0, 0.5)), min_size=1, max_size=5))
+@example([(1.0, 0.0), (126.0, 0.5), (126.0, 0.0)])
+@example([(1.0, 5e-324)])
 def test_a_row_keeps_its_order_and_stays_close(cells):
     values = sorted(Estimate.around(x, x * error) for x, error in cells)
     shown = [float(x.replace(",", "")) for x in notation().table([values], PLAIN)[0]]
