@@ -10,6 +10,7 @@ from mcsim.core.quantity import Quantity
 from mcsim.estimators.estimate import Estimate
 from mcsim.formats.tables import Rows
 from mcsim.report.canvas import BLUE, Chart
+from mcsim.report.digits import leading
 from mcsim.report.notation import Notation
 from mcsim.report.page import Page, Section
 from mcsim.report.pages import study
@@ -65,7 +66,7 @@ def _best(optimum: Optimum, path: str) -> float:
     """To three digits of the larger of its two values, so that next to nothing reads as 0."""
     value = optimum.values[path]
     size = max(abs(value), abs(optimum.start[path])) or 1
-    return round(float(value), 2 - math.floor(math.log10(size)))
+    return round(float(value), 2 - leading(size))
 
 
 def _answer(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from mcsim.estimators.estimate import Estimate
 from mcsim.report import words
 from mcsim.report.canvas import GREY, INK, Chart
-from mcsim.report.digits import rounded
+from mcsim.report.digits import leading, rounded
 from mcsim.report.notation import Notation
 from mcsim.report.page import Headline, Page, Section
 from mcsim.report.pages import study
@@ -68,7 +68,7 @@ def _shown(solution: Solution, side: int, notation: Notation) -> float:
     shown = rounded(value, 3)
     edge = notation.past or value.stderr in (0, math.inf) or _jumps(solution)
     if edge and side * (value - shown) > _EXACT * abs(value):
-        return rounded(shown + side * 10 ** (math.floor(math.log10(abs(value))) - 2), 3)
+        return rounded(shown + side * 10 ** (leading(value) - 2), 3)
     return shown
 
 
